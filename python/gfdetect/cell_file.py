@@ -1,0 +1,76 @@
+"""The cell's TOML file."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from gfdetect.errors import InputError, check_choice, check_integer
+from gfdetect.stream import Array
+from gfdetect.text import read_text
+
+VERSION = 1
+MAX_BYTES = 2**24
+_FILE_KEYS = ("pilots", "gains", "activity")
+
+
+def read_arguments(path: Path, constructor: Callable[..., object]) -> dict[str, Any]:
+    """Return the file's keys as arguments of `constructor`, with its paths resolved."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        arguments = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(_syntax_advice(text, error)) from None
+    if check_integer("version", arguments.pop("version", VERSION), 1, 2**31) > VERSION:
+        raise InputError("a later release wrote it: upgrade gr-gfdetect")
+    parameters = inspect.signature(constructor).parameters
+    for key in arguments:
+        check_choice("key", key, parameters)
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            raise InputError(f"{key} is missing: add a line '{key} = ...' above any [table]")
+    for key in _FILE_KEYS:
+        value = arguments.get(key)
+        if isinstance(value, str) and value.strip().lower() != "unknown":
+            arguments[key] = path.parent / Path(value.replace("\\", "/")).expanduser()
+    return arguments
+
+
+def _syntax_advice(text: str, error: Exception) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = f" in {text.split(chr(10))[int(place[1]) - 1].strip()[:80]!r}" if place else ""
+    return (
+        f"not valid TOML{line}: {error}. Write key = value, with straight quotes around words, "
+        "a point in decimals and / in paths"
+    )
+
+
+def write_arguments(
+    path: Path, arguments: Mapping[str, Any], arrays: Mapping[str, Array | None]
+) -> None:
+    table = {"version": VERSION} | {k: v for k, v in arguments.items() if v is not None}
+    for key, array in arrays.items():
+        if array is None:
+            continue
+        if array.ndim == 1 and np.all(array == array[0]):
+            table[key] = array[0]
+        else:
+            beside = path.with_name(f"{path.stem}.{key}.npy")
+            np.save(beside, array)
+            table[key] = beside.name
+    path.write_text(tomli_w.dumps(_plain(table)), encoding="utf-8")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value
