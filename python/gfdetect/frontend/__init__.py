@@ -1,0 +1,5 @@
+"""The OFDM front end: from samples to the pilot symbols on their subcarriers."""
+
+from gfdetect.frontend.front_end import FrontEnd
+
+__all__ = ["FrontEnd"]

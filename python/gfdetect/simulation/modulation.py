@@ -1,0 +1,41 @@
+"""From subcarriers to time-domain symbols."""
+
+import numpy as np
+import scipy.fft
+
+from gfdetect.cell import Cell
+from gfdetect.errors import InputError, check_integer
+from gfdetect.limits import MAX_SYMBOL_VALUES
+from gfdetect.stream import Array
+
+
+def modulate(cell: Cell, spectrum: Array, start: int = 0) -> Array:
+    """Return the symbol, prefix first, that has `spectrum` (L x anything) on its subcarriers.
+
+    The symbol repeats every fft_size samples; the result begins `start` samples into it.
+    """
+    grid = np.zeros((cell.fft_size, *spectrum.shape[1:]), np.complex64)
+    grid[cell.subcarriers] = spectrum
+    body = scipy.fft.ifft(grid, axis=0, norm="ortho", overwrite_x=True)
+    return body[(np.arange(cell.symbol_length) + start - cell.cp_length) % cell.fft_size]
+
+
+def pilot_frame(cell: Cell, device: int) -> Array:
+    """Return what a device sends in one frame: prefix, pilot symbol, then silence (complex64).
+
+    The FFT is unitary, so the symbol's mean power is L / fft_size.
+    """
+    device = check_integer("device", device, 0, cell.devices - 1)
+    check_size(cell.frame_length)
+    frame = np.zeros(cell.frame_length, np.complex64)
+    frame[: cell.symbol_length] = modulate(cell, cell.pilots[device])
+    return frame
+
+
+def check_size(values: int) -> None:
+    if values > MAX_SYMBOL_VALUES:
+        raise InputError(
+            f"a simulated frame would hold {values:,} values, and the limit is "
+            f"{MAX_SYMBOL_VALUES:,}: lower frame_length, frame_offset, the symbols per frame, "
+            "the active devices or the antennas"
+        )

@@ -1,0 +1,35 @@
+"""The operating point of the paper."""
+
+import math
+from typing import Any
+
+from gfdetect.cell import Cell
+
+PAPER_ANTENNAS = 128
+PAPER_TAPS = 4
+PAPER_GAIN = 1.0
+PAPER_NOISE_POWER = 0.1
+PAPER_ACTIVITY = 0.07
+_PREFIX = 8
+
+
+def paper_cell(*, devices: int = 1000, length: int = 72, **changes: Any) -> Cell:
+    """Return the paper's cell: Gaussian pilots, 4 taps, gain 1, noise 0.1 and activity 0.07.
+
+    `devices` is N, `length` is both L and the FFT size, and `changes` are arguments of `Cell`.
+    Unless `cp_length` is among them, the prefix is 8 samples or as long as the taps need.
+    """
+    arguments: dict[str, Any] = {
+        "fft_size": length,
+        "pilots": {"kind": "gaussian", "devices": devices, "seed": 0},
+        "taps": PAPER_TAPS,
+        "gains": PAPER_GAIN,
+        "noise_power": PAPER_NOISE_POWER,
+        "activity": PAPER_ACTIVITY,
+    } | changes
+    if "cp_length" in changes:
+        return Cell(**arguments)
+    # A first cell, with the longest prefix that makes sense, says how far the taps reach.
+    cell = Cell(**arguments | {"cp_length": arguments["fft_size"], "frame_length": None})
+    reach = 0 if cell.profile is None else math.ceil(cell.profile.delays.max())
+    return cell.replace(cp_length=max(_PREFIX, reach), frame_length=changes.get("frame_length"))

@@ -1,0 +1,236 @@
+"""The uplink of a cell, frame by frame."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gfdetect import limits
+from gfdetect.cell import Cell
+from gfdetect.delay_profile import DelayProfile, parse_taps
+from gfdetect.errors import InputError, check_integer, check_number
+from gfdetect.simulation import paper
+from gfdetect.simulation.fading import Fading, complex_normal
+from gfdetect.simulation.modulation import check_size, modulate
+from gfdetect.simulation.radio import Radio
+from gfdetect.simulation.truth import Truth
+from gfdetect.stream import Array
+
+Channel = Callable[[Array, np.random.Generator], Array]
+Devices = Sequence[int] | Array | None
+
+
+class Simulator:
+    """Draws active devices, fading and noise, and returns what M antennas receive.
+
+    `activity`, `gains`, `noise_power`, `taps`, `frame_offset` and `carrier_offset` override the
+    cell's. Where neither gives one, it is the paper's: 0.07, 1, 0.1, 4 taps (fewer if the prefix
+    is shorter) and no offsets. `activity` and `noise_power` may be set between frames.
+
+    symbols: symbols for which the same devices stay active; each fades anew.
+    gain_spread_db: each device's gain is raised, once, by a uniform draw from 0 to this.
+    rician_k: power of a line of sight, on the first tap, over that of all scattered paths.
+    antenna_correlation: rho; antennas i and j fade with correlation rho^|i-j|.
+    timing_offset: samples, possibly fractional, by which every device is late.
+    timing_spread: each device is later still, by a uniform draw from 0 to this, made once.
+    dc_offset: added to every sample.
+    bits, headroom_db: a converter whose full scale lies that far above the rms of I or Q.
+    channel: in place of the fading, a function of (active, rng) that returns the K x M x L
+        frequency responses of one symbol. They are multiplied by the root of the gains.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        antennas: int,
+        *,
+        seed: int | Sequence[int] = 0,
+        symbols: int = 1,
+        activity: float | Array | None = None,
+        gains: float | Array | None = None,
+        noise_power: float | None = None,
+        taps: int | Sequence[float] | Mapping[str, Any] | None = None,
+        frame_offset: int | None = None,
+        carrier_offset: float | None = None,
+        gain_spread_db: float = 0.0,
+        rician_k: float = 0.0,
+        antenna_correlation: float = 0.0,
+        timing_offset: float = 0.0,
+        timing_spread: float = 0.0,
+        dc_offset: complex = 0.0,
+        bits: int | None = None,
+        headroom_db: float = 15.0,
+        channel: Channel | None = None,
+    ) -> None:
+        self.cell = cell
+        self.antennas = check_integer("antennas", antennas, 1, limits.MAX_ANTENNAS)
+        self.symbols = check_integer("symbols", symbols, 1, limits.MAX_SYMBOLS_PER_FRAME)
+        self.activity = _first(activity, cell.activity, paper.PAPER_ACTIVITY)
+        self.noise_power = _first(noise_power, cell.noise_power, paper.PAPER_NOISE_POWER)
+        self.frame_offset = check_integer(
+            "frame_offset", _first(frame_offset, cell.frame_offset, 0), 0, 2**62
+        )
+        self.profile = _profile(cell, taps)
+
+        # Separate generators: a change of noise or antennas leaves the same devices active.
+        entropy = [check_integer("seed", part, 0, 2**128) for part in np.ravel(seed).tolist()]
+        places, self._activity_rng, self._fading_rng, self._noise_rng = map(
+            np.random.default_rng, np.random.SeedSequence(entropy).spawn(4)
+        )
+        loss, lateness, bearing = places.random((3, cell.devices))
+        self.gains = _per_device("gains", _first(gains, cell.gains, paper.PAPER_GAIN), cell, 1e30)
+        self.gains *= 10 ** (check_number("gain_spread_db", gain_spread_db, 0, 200) * loss / 10)
+        size = cell.fft_size
+        self._delays = check_number("timing_offset", timing_offset, -size, size)
+        self._delays += check_number("timing_spread", timing_spread, 0, size) * lateness
+        self._angles = np.pi * (bearing - 0.5)
+
+        self._channel = channel
+        self._fading = Fading(self.profile, self.antennas, rician_k, antenna_correlation)
+        self._bins = cell.bins
+        basis = np.eye(cell.length) if channel else self.profile.basis(self._bins, size)
+        self._basis = basis.astype(np.complex64)
+        self._tap_delays = np.zeros(cell.length) if channel else self.profile.delays
+
+        offset = _first(carrier_offset, cell.carrier_offset, 0.0)
+        power = (self._activity * self.gains).sum() * self.profile.powers.sum() / size
+        self._radio = Radio(
+            check_number("carrier_offset", offset, -size / 2, size / 2) / size,
+            dc_offset,
+            bits,
+            math.sqrt((power + self.noise_power or 1.0) / 2)
+            * 10 ** (check_number("headroom_db", headroom_db, -40, 100) / 20),
+        )
+        self._frames = 0
+        self._echo = np.zeros((0, self.antennas), np.complex64)
+
+    @property
+    def activity(self) -> Array:
+        """Each device's probability of being active. Set it to one number or to N."""
+        return self._activity
+
+    @activity.setter
+    def activity(self, value: Any) -> None:
+        self._activity = _per_device("activity", value, self.cell, 1)
+        self._highest_activity = float(self._activity.max())
+
+    @property
+    def noise_power(self) -> float:
+        """The noise power per sample, which is also that per subcarrier."""
+        return self._noise_power
+
+    @noise_power.setter
+    def noise_power(self, value: float) -> None:
+        self._noise_power = check_number("noise_power", value, 0, 1e30)
+
+    def frame(self, active: Devices = None) -> tuple[Array, Truth]:
+        """Return the next frame_length * symbols samples x M (complex64), and their truth.
+
+        The first frame is longer by the frame_offset samples of noise that precede it.
+        `active` chooses the devices, in place of a random draw.
+        """
+        cell = self.cell
+        lead_in = 0 if self._frames else self.frame_offset
+        length = lead_in + cell.frame_length * self.symbols
+        check_size(length * self.antennas)
+        truth = self._draw(active)
+        delays = self._delays[truth.active, None] + self._tap_delays
+        arrivals = np.ceil(delays - 1e-9).astype(int)
+        reach = max(length + arrivals.max(initial=0), len(self._echo))
+        samples = np.zeros((reach, self.antennas), np.complex64)
+        samples[: len(self._echo)] = self._echo
+        # Convolution: every path adds its delayed copy of the symbol, prefix and all. Paths whose
+        # copies start at the same sample share one inverse FFT.
+        for arrival in np.unique(arrivals).tolist():
+            copies = modulate(cell, self._spectrum(truth, arrivals == arrival), arrival)
+            for symbol, copy in enumerate(np.split(copies, self.symbols, axis=1)):
+                start = lead_in + symbol * cell.frame_length + arrival
+                samples[max(start, 0) : start + len(copy)] += copy[max(-start, 0) :]
+        samples, self._echo = samples[:length], samples[length:].copy()
+        samples += complex_normal(self._noise_rng, samples.shape, self.noise_power)
+        self._radio.impair(samples, truth.sample - lead_in)
+        return samples, truth
+
+    def received(self, active: Devices = None) -> tuple[Array, Truth]:
+        """Return the next frame on its subcarriers, snapshots x L (complex64), and its truth.
+
+        This is the quick way for Monte Carlo. It takes the prefix to be long enough, and leaves
+        out what acts on samples: the carrier offset, the DC offset and quantisation.
+        """
+        truth = self._draw(active)
+        every_path = np.ones((len(truth.active), self._basis.shape[1]), bool)
+        received = complex_normal(
+            self._noise_rng, (truth.taps.shape[1], self.cell.length), self.noise_power
+        )
+        received += self._spectrum(truth, every_path).T
+        return received, truth
+
+    def _spectrum(self, truth: Truth, paths: Array) -> Array:
+        """Return L x snapshots: the sum over the chosen (device, tap) pairs."""
+        pilots = (self.cell.pilots[truth.active] * truth.ramps).astype(np.complex64)
+        if self._channel:
+            chosen = paths[:, 0]
+            return np.einsum("kl,kml->lm", pilots[chosen], truth.taps[chosen])
+        device, tap = np.nonzero(paths)
+        return (pilots[device].T * self._basis[:, tap]) @ truth.taps[device, :, tap]
+
+    def _draw(self, chosen: Devices) -> Truth:
+        cell = self.cell
+        active = self._draw_active() if chosen is None else _checked_devices(chosen, cell)
+        snapshots = self.symbols * self.antennas
+        check_size(max(len(active), 1) * self._basis.shape[1] * max(snapshots, cell.length))
+        if self._channel:
+            responses = [self._response(self._channel, active) for _ in range(self.symbols)]
+            taps = np.concatenate(responses, axis=1)
+        else:
+            taps = self._fading.draw(self._fading_rng, self._angles[active], self.symbols)
+        power = self.gains[active]
+        taps *= np.sqrt(power).astype(np.float32)[:, None, None]
+        turns = np.outer(self._delays[active], self._bins / cell.fft_size)
+        ramps = np.exp(-2j * np.pi * turns) if turns.any() else np.ones(turns.shape)
+        frame, self._frames = self._frames, self._frames + 1
+        sample = self.frame_offset + frame * cell.frame_length * self.symbols
+        return Truth(frame, sample, cell.devices, active, power, taps, self._basis, ramps)
+
+    def _draw_active(self) -> Array:
+        # Thinning a draw at the highest probability costs nothing per idle device.
+        rng, devices, highest = self._activity_rng, self.cell.devices, self._highest_activity
+        drawn = np.sort(rng.choice(devices, rng.binomial(devices, highest), replace=False))
+        return drawn[rng.random(len(drawn)) * highest < self._activity[drawn]]
+
+    def _response(self, channel: Channel, active: Array) -> Array:
+        response = np.asarray(channel(active, self._fading_rng), np.complex64)
+        shape = (len(active), self.antennas, self.cell.length)
+        if response.shape != shape:
+            raise InputError(
+                f"channel returned the shape {response.shape}: it must be {shape}, "
+                "active devices x antennas x subcarriers"
+            )
+        return response
+
+
+def _first(*values: Any) -> Any:
+    return next(value for value in values if value is not None)
+
+
+def _profile(cell: Cell, taps: Any) -> DelayProfile:
+    if taps is None and cell.profile is not None:
+        return cell.profile
+    if taps is None:
+        taps = min(paper.PAPER_TAPS, cell.length, cell.cp_length * cell.length // cell.fft_size + 1)
+    return parse_taps(taps, cell.fft_size, cell.length)
+
+
+def _per_device(name: str, value: Any, cell: Cell, most: float) -> Array:
+    if np.ndim(value) == 0:
+        return np.full(cell.devices, check_number(name, value, 0, most))
+    values = np.array(value, float)
+    if values.shape != (cell.devices,) or not np.all((values >= 0) & (values <= most)):
+        raise InputError(f"{name} must be one number or {cell.devices}, each from 0 to {most:g}")
+    return values
+
+
+def _checked_devices(chosen: Sequence[int] | Array, cell: Cell) -> Array:
+    devices = [check_integer("an active device", n, 0, cell.devices - 1) for n in chosen]
+    return np.unique(np.array(devices, np.int64))

@@ -1,0 +1,39 @@
+"""What a simulated frame really held."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gfdetect.stream import Array
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The K active devices of one frame, and their channels.
+
+    sample: where the frame's first prefix starts in the stream.
+    active: K indices, sorted. power: their K gains. devices: N.
+    taps: K x snapshots x P, gain included; snapshots = symbols x antennas.
+    tap_basis: L x P. ramps: K x L, the phases that the devices' timing offsets add.
+    """
+
+    frame: int
+    sample: int
+    devices: int
+    active: Array
+    power: Array
+    taps: Array = field(repr=False)
+    tap_basis: Array = field(repr=False)
+    ramps: Array = field(repr=False)
+
+    @property
+    def activity(self) -> Array:
+        """N booleans."""
+        activity = np.zeros(self.devices, bool)
+        activity[self.active] = True
+        return activity
+
+    @property
+    def response(self) -> Array:
+        """K x snapshots x L: what multiplies each active device's pilot on the subcarriers."""
+        return self.taps @ self.tap_basis.T * self.ramps[:, None, :]
