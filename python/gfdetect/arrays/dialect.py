@@ -1,0 +1,94 @@
+"""How a text table spells its numbers and separates them."""
+
+import csv
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_BRACKETED_PAIR = re.compile(rf"\(\s*({_NUMBER})\s*,\s*({_NUMBER})\s*\)")  # C++ and Octave
+_SPACED_SIGN = re.compile(r" +([-+]) +")  # MATLAB's 1 + 2i
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```).*")  # #N/A is a spreadsheet's
+_UNUSUAL = re.compile(r"[^-+.,;\t\n0-9eEij]")
+_LOOK_ALIKES = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": "", "[": " ", "]": " "})
+_HAS_VALUE = re.compile(r"\d|nan|inf", re.IGNORECASE)
+_COMMA_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+
+
+def clean(line: str) -> str:
+    """Drop a line's comment, and respell what would confuse the split into fields."""
+    if not _UNUSUAL.search(line):
+        return line.rstrip()
+    line = _COMMENT.sub("", unicodedata.normalize("NFKC", line).translate(_LOOK_ALIKES))
+    return _SPACED_SIGN.sub(r"\1", _BRACKETED_PAIR.sub(r"\1+\2j", line)).rstrip()
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None  # None is any white space
+    decimal_comma: bool = False
+
+    def split(self, line: str) -> list[str]:
+        """Return the fields of a clean line, without the empty ones at its end."""
+        line = line.rstrip(",;| \t")
+        if '"' not in line:
+            return line.split(self.separator) if line else []
+        fields = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+        while fields and not fields[-1].strip():
+            fields.pop()
+        return fields
+
+    def number(self, field: str) -> float | complex | None:
+        """Return the value of a field, or None if it is not a number."""
+        text = field.strip().replace("+-", "-")
+        if self.decimal_comma:
+            if "." in text:
+                return None
+            text = text.replace(",", ".")
+        try:
+            return float(text)
+        except ValueError:
+            text = text.strip("()").rstrip()
+        if text[-1:] not in tuple("ijIJ") or not _HAS_VALUE.search(text):
+            return None
+        try:
+            return complex(text[:-1].rstrip("*") + "j")
+        except ValueError:
+            return None
+
+
+def guess_dialect(lines: list[str], *, one_column: bool) -> Dialect:
+    """Guess from a table's first clean lines. `one_column` settles what "1,5" means."""
+    lines = [line.strip(",;| \t") for line in lines]
+    body = [line for line in lines if re.search(r"\d", line)]
+    body = body[len(body) // 2 :] if len(body) < 8 else body[4:]  # past titles and headings
+
+    def most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
+
+    separator: str | None
+    for separator in ";|\t":
+        if most(rf"(?<!,){re.escape(separator)}"):
+            break
+    else:
+        unquoted_comma = most(r'^[^"]*("[^"]*"[^"]*)*,[^"]*("[^"]*"[^"]*)*$')
+        spaced_decimals = most(r"^[^.]*,\d+[ij)]* +\(?[-+]?\d+,\d") and not most(", ")
+        single = one_column and _is_one_column(lines)
+        separator = "," if unquoted_comma and not spaced_decimals and not single else None
+    fields = [field.strip() for line in lines for field in Dialect(separator).split(line)]
+    commas = [f for f in fields if "," in f and Dialect(None, True).number(f) is not None]
+    # Among 12 and 345, 6,789 is no decimal. Left unread, it is reported with its line.
+    grouped = all(_THOUSANDS.fullmatch(field) for field in commas) and any(
+        re.fullmatch(r"[-+]?\d{2,3}(\.\d+)?", field) for field in fields
+    )
+    return Dialect(separator, decimal_comma=bool(commas) and not grouped)
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether lines such as "1,5" are decimals, rather than a count and a value."""
+    lines = [line for line in lines if re.match(r"[-+]?\d", line)]
+    if len(lines) < 2 or not all(_COMMA_DECIMAL.fullmatch(line) for line in lines):
+        return False
+    wholes = [line.partition(",")[0] for line in lines]
+    return all(wholes != [str(n + first) for n in range(len(lines))] for first in (0, 1))
