@@ -75,7 +75,11 @@ class Cell:
         self.profile: DelayProfile | None = (
             None if _says(taps, "auto") else parse_taps(taps, self.fft_size, self.length)
         )
-        self.pilots = resolve_pilots(pilots, self.length)
+        span = None
+        if self.profile is not None:
+            last_tap = round(np.ptp(self.profile.delays) * self.length / self.fft_size)
+            span = min(last_tap + 1, self.length)
+        self.pilots = resolve_pilots(pilots, self.length, span)
         self.pilots.flags.writeable = False
         self.devices = len(self.pilots)
 

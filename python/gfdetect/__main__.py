@@ -1,0 +1,5 @@
+import sys
+
+from gfdetect.cli import main
+
+sys.exit(main())

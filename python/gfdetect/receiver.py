@@ -1,0 +1,42 @@
+"""The whole receive chain: samples in, reports out."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+from gfdetect.covariance import Accumulator
+from gfdetect.detection import Detector
+from gfdetect.frontend import FrontEnd
+from gfdetect.pool import DetectorPool
+from gfdetect.stream import Chunk, Frame, Report
+
+
+def receive(
+    chunks: Iterable[Chunk],
+    antennas: int,
+    detector: Detector,
+    *,
+    symbols: int = 1,
+    workers: int = 1,
+) -> Iterator[Report]:
+    """Yield a report for each frame in `chunks`, in order."""
+    front_end, accumulator = FrontEnd(detector.cell, antennas), Accumulator(symbols)
+    with closing(DetectorPool(detector, workers)) as pool:
+        try:
+            for frame in _frames(chunks, front_end, accumulator):
+                pool.submit(frame)
+                yield from pool.collect()
+        except Exception:  # a fault late in the input must not cost the frames before it
+            yield from pool.collect(wait=True)
+            raise
+        yield from pool.collect(wait=True)
+
+
+def _frames(
+    chunks: Iterable[Chunk], front_end: FrontEnd, accumulator: Accumulator
+) -> Iterator[Frame]:
+    for chunk in chunks:
+        for symbol in front_end.push(chunk):
+            yield from accumulator.push(symbol)
+    for symbol in front_end.finish():
+        yield from accumulator.push(symbol)
+    yield from accumulator.finish()
