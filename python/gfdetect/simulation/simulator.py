@@ -219,7 +219,7 @@ def _profile(cell: Cell, taps: Any) -> DelayProfile:
         return cell.profile
     if taps is None:
         taps = min(paper.PAPER_TAPS, cell.length, cell.cp_length * cell.length // cell.fft_size + 1)
-    return parse_taps(taps, cell.fft_size, cell.length)
+    return parse_taps(taps, cell.fft_size, cell.length, cell.cp_length)
 
 
 def _per_device(name: str, value: Any, cell: Cell, most: float) -> Array:
