@@ -55,6 +55,10 @@ def text_encoding(start: bytes) -> str | None:
     return encoding if controls <= len(text) // 100 else None
 
 
+def decode(data: bytes) -> str:
+    return data.decode(text_encoding(data[:_SNIFFED_BYTES]) or "utf-8", "replace")
+
+
 def open_text(path: Path) -> TextIO:
     """Open a text file in any Unicode encoding, with any line ends.
 

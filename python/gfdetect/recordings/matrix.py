@@ -1,0 +1,113 @@
+"""Recordings that are a matrix in a .npy, .mat or text file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from gfdetect.arrays import headings, join_parts, named_parts, open_array
+from gfdetect.arrays.delimited import TextTable
+from gfdetect.arrays.stored import StoredArray
+from gfdetect.errors import InputError, warn
+from gfdetect.recordings.recording import Recording, Run
+from gfdetect.recordings.sample_types import SampleType, real_valued
+from gfdetect.stream import Array
+
+_Reader = Callable[[int, int], Array]
+_MANY_ANTENNAS = 512  # a side up to this long may well count antennas
+
+
+def open_matrix(
+    path: Path, name: str | None, kind: SampleType | None, antennas: int | None, planar: bool
+) -> Recording:
+    """Open a matrix. `kind` is that of the integers in a text file, to scale them."""
+    array = open_array(path, name=name)
+    if 0 in array.shape:
+        raise InputError(f"{path} holds no samples: save it again")
+    if not array.is_complex and not isinstance(array, TextTable) and antennas is None:
+        raise real_valued(str(path), ". If its values are I, Q, I, Q, ..., give --antennas")
+    if min(array.shape) == 1 and not headings(array)[1:]:
+        antennas, samples, read = _stream(path, array, antennas or 1, planar)
+    elif array.is_complex:
+        antennas, samples, read = _complex_matrix(path, array, antennas, planar)
+    else:
+        antennas, samples, read = _real_matrix(path, array, antennas, planar)
+
+    def read_scaled(start: int, stop: int) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):  # the frame is flagged later
+            values = np.ascontiguousarray(read(start, stop), np.complex64)
+            if kind is None:
+                return values
+            return values / np.float32(kind.full_scale) - (1 + 1j) * (kind.part.kind == "u")
+
+    return Recording((path,), antennas, samples, lambda: iter([Run(samples, read_scaled)]))
+
+
+def _stream(
+    path: Path, array: StoredArray, antennas: int, planar: bool
+) -> tuple[int, int, _Reader]:
+    """One row or column holds what a raw file would."""
+    axis, step = int(array.shape[1] > 1), 1 if array.is_complex else 2
+    samples, spare = divmod(array.shape[axis], antennas * step)
+    if spare:
+        problem = f"the {array.shape[axis]:,} values of {path} end inside a sample"
+        if planar and antennas > 1:
+            raise InputError(f"{problem}: it is truncated, or --antennas is wrong")
+        warn(f"{problem}: it is truncated, or --antennas is wrong. Using the whole samples")
+
+    def values(start: int, stop: int) -> Array:
+        found = array.read(axis, start * step, stop * step)
+        return found if array.is_complex else join_parts(found.reshape(-1, 2), None)
+
+    def read(start: int, stop: int) -> Array:
+        if not planar:
+            return values(start * antennas, stop * antennas).reshape(-1, antennas)
+        firsts = range(0, antennas * samples, samples)
+        return np.hstack([values(first + start, first + stop) for first in firsts])
+
+    return antennas, samples, read
+
+
+def _complex_matrix(
+    path: Path, array: StoredArray, antennas: int | None, planar: bool
+) -> tuple[int, int, _Reader]:
+    rows, columns = array.shape
+    if antennas is None:
+        antennas = rows if planar else min(rows, columns)
+        if not planar and max(rows, columns) <= _MANY_ANTENNAS and antennas >= 16:
+            warn(
+                f"{path} is {rows} x {columns}: taking {antennas} antennas. If not, give --antennas"
+            )
+    if antennas not in array.shape:
+        raise InputError(
+            f"{path} is {rows} x {columns}, so --antennas {antennas} is wrong: drop it"
+        )
+    axis = int(planar if rows == columns else rows == antennas)
+    return antennas, array.shape[axis], lambda start, stop: array.read(axis, start, stop)
+
+
+def _real_matrix(
+    path: Path, array: StoredArray, antennas: int | None, planar: bool
+) -> tuple[int, int, _Reader]:
+    rows, columns = array.shape
+    if planar:
+        if columns % 2:
+            raise InputError(f"the rows of {path} have {columns:,} values: give I, Q, I, Q, ...")
+
+        def read_rows(start: int, stop: int) -> Array:
+            return join_parts(array.read(1, 2 * start, 2 * stop).T, None).T
+
+        return rows, columns // 2, read_rows
+    parts = named_parts(headings(array))
+    if not parts and columns > rows and columns != 2 * (antennas or 0):
+        raise InputError(
+            f"{path} has only {rows} rows of {columns:,} real values. If each row is an antenna's "
+            "I, Q, I, Q, ..., give --layout planar; if it is one sample, give --antennas"
+        )
+    if not parts and columns % 2:
+        raise InputError(
+            f"{path} has {columns} columns of real values: give two, I and Q, for each antenna, "
+            "or head them I0, Q0, I1, ..."
+        )
+    found = len(parts[0]) if parts else columns // 2
+    return found, rows, lambda start, stop: join_parts(array.read(0, start, stop), parts)

@@ -1,0 +1,62 @@
+"""Writing a SigMF recording."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gfdetect.errors import InputError
+from gfdetect.recordings.sigmf_reader import DATA, META
+from gfdetect.stream import Chunk
+
+SIGMF_VERSION = "1.2.0"
+
+
+def write_sigmf(
+    path: str | os.PathLike[str],
+    chunks: Iterable[Chunk],
+    antennas: int,
+    sample_rate: float | None = None,
+    *,
+    description: str | None = None,
+) -> Path:
+    """Stream `chunks` into a cf32 recording, and return the path of its metadata.
+
+    `path` is either file of the pair, or their common name. Lost samples start a new capture.
+    """
+    base = os.fspath(path).removesuffix(META).removesuffix(DATA)
+    fields: dict[str, Any] = {
+        "core:datatype": "cf32_le",
+        "core:version": SIGMF_VERSION,
+        "core:num_channels": antennas,
+        "core:sample_rate": sample_rate,
+        "core:description": description,
+        "core:recorder": "gr-gfdetect",
+    }
+    fields = {key: value for key, value in fields.items() if value is not None}
+    captures = [{"core:sample_start": 0}]
+    digest, written, lost = hashlib.sha512(), 0, 0
+    meta = Path(base + META)
+    with open(base + DATA, "wb") as data:
+        try:
+            for chunk in chunks:
+                samples = np.ascontiguousarray(chunk.samples, "<c8")
+                if samples.shape[1:] != (antennas,):
+                    raise InputError(f"a chunk must be samples x {antennas}, not {samples.shape}")
+                if chunk.lost:
+                    lost += chunk.lost
+                    captures.append(
+                        {"core:sample_start": written, "core:global_index": written + lost}
+                    )
+                data.write(samples.data)
+                digest.update(samples.data)
+                written += len(samples)
+            fields["core:sha512"] = digest.hexdigest()
+        finally:  # what was written before an interruption stays readable
+            document = {"global": fields, "captures": captures, "annotations": []}
+            meta.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+    return meta

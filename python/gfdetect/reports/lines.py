@@ -1,0 +1,44 @@
+"""Results as JSON Lines and as CSV."""
+
+import json
+from pathlib import Path
+
+from gfdetect.reports.output import Output
+from gfdetect.reports.record import Record
+
+CSV_HEADER = b"frame,sample,device,power,probability,noise_power,converged,flags\n"
+
+
+class Writer:
+    """Writes a line of JSON for each frame. Other formats change how a record is spelt."""
+
+    def __init__(self, path: Path | None, start: bytes = b"", ending: bytes = b"") -> None:
+        self._output = Output(path, ending)
+        self._output.append(start)
+
+    def write(self, record: Record) -> None:
+        self._output.append(self._spell(record).encode())
+
+    def close(self) -> None:
+        self._output.close()
+
+    def _spell(self, record: Record) -> str:
+        return json.dumps(record) + "\n"
+
+
+class CsvWriter(Writer):
+    """Writes a row for each active device, and one with no device for a frame that has none."""
+
+    def __init__(self, path: Path | None) -> None:
+        super().__init__(path, CSV_HEADER)
+
+    def _spell(self, record: Record) -> str:
+        active = record["active"]
+        probability = record.get("probability", [None] * len(active))
+        devices = list(zip(active, record["power"], probability, strict=True)) or [(None,) * 3]
+        before = (record["frame"], record["sample"])
+        after = (record["noise_power"], int(record["converged"]), " ".join(record["flags"]))
+        rows = (before + device + after for device in devices)
+        return "".join(
+            ",".join("" if value is None else str(value) for value in row) + "\n" for row in rows
+        )
