@@ -77,15 +77,13 @@ class Archive(Folder):
         return Member(source, 0, source.size)
 
     def _unpack(self, item: tarfile.TarInfo | zipfile.ZipInfo) -> Iterator[bytes]:
-        stream: IO[bytes] | None
         try:
-            with open_binary(self._path) as file:
-                if isinstance(item, zipfile.ZipInfo):
-                    stream = zipfile.ZipFile(file).open(item)
-                else:
-                    stream = tarfile.open(fileobj=file).extractfile(item)  # noqa: SIM115
-                while stream and (block := stream.read(2**20)):
-                    yield block
+            if isinstance(item, zipfile.ZipInfo):
+                with zipfile.ZipFile(self._path) as archive:
+                    yield from _blocks(archive.open(item))
+            else:
+                with tarfile.open(self._path) as tar:
+                    yield from _blocks(tar.extractfile(item))
         except (*_DAMAGE, RuntimeError):
             raise InputError(f"{self._path} is truncated or damaged: copy it again") from None
 
@@ -94,3 +92,8 @@ class Archive(Folder):
 
     def files(self, *paths: Path) -> tuple[Path, ...]:
         return (self._path,)
+
+
+def _blocks(stream: IO[bytes] | None) -> Iterator[bytes]:
+    while stream and (block := stream.read(2**20)):
+        yield block

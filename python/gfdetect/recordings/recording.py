@@ -91,7 +91,7 @@ def _timed_runs(part: Recording) -> Iterator[tuple[int, Run]]:
 def _common_runs(parts: Sequence[Recording]) -> Iterator[Run]:
     """Yield the stretches of time that every part has. What one lost is lost for all."""
     streams = [_timed_runs(part) for part in parts]
-    current = [(0, Run(0, np.empty))] * len(parts)
+    current = [next(stream) for stream in streams]
     done = time = 0
     while True:
         for number, stream in enumerate(streams):

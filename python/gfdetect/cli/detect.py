@@ -1,0 +1,136 @@
+"""`detect`: find the active devices in a recording."""
+
+import argparse
+import sys
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from gfdetect import limits
+from gfdetect.cell import Cell
+from gfdetect.detection import ALGORITHMS, Detector
+from gfdetect.errors import InputError, check_integer
+from gfdetect.receiver import receive
+from gfdetect.recordings import FORMATS, LAYOUTS, Recording, open_recording
+from gfdetect.reports import as_record, check_output, open_writer
+from gfdetect.reports.plot import ActivityPlot
+from gfdetect.reports.summary import Summary, counted
+from gfdetect.stream import Chunk, Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recording", nargs="+", metavar="RECORDING", help="one file, or a file per antenna")
+    add("--cell", type=Path, required=True, metavar="cell.toml", help="numerology and pilots")
+
+    add = parser.add_argument_group("what the recording does not tell").add_argument
+    add("--format", metavar="TYPE", help=f"of raw samples: {', '.join(FORMATS)} or a SigMF type")
+    add("--antennas", type=int, metavar="M", help="in all the files; default: one per raw file")
+    add("--layout", choices=LAYOUTS, default=LAYOUTS[0], help="planar: antenna after antenna")
+    add("--name", help="the variable of a .mat file, or the recording in a SigMF archive")
+
+    add = parser.add_argument_group("detection").add_argument
+    add("--algorithm", default="fast", metavar="A", help=f"{', '.join(ALGORITHMS)}; default: fast")
+    add("--threshold", type=float, help="activity above which a device is active; default: derived")
+    add("--symbols", type=int, default=1, metavar="K", help="pilot symbols per decision")
+    add("--workers", type=int, default=1, metavar="W", help="frames solved at a time")
+    add("--time-budget", type=float, metavar="SECONDS", help="per frame; default: none")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="FILE", help=".jsonl, .csv or .sigmf-meta; default: standard output")
+    add("--plot", type=Path, metavar="FILE.png", help="draw who was active when")
+
+
+def run(args: argparse.Namespace) -> int:
+    check_integer("--symbols", args.symbols, 1, limits.MAX_SYMBOLS_PER_FRAME)
+    check_integer("--workers", args.workers, 1, limits.MAX_WORKERS)
+    cell = Cell.load(args.cell)
+    recording = open_recording(
+        args.recording,
+        format=args.format,
+        antennas=args.antennas,
+        layout=args.layout,
+        name=args.name,
+    )
+    span = (args.symbols - 1) * cell.frame_length + cell.symbol_length
+    if recording.samples < (cell.frame_offset or 0) + span:
+        raise _no_frame(recording, cell, span)
+    detector = Detector(
+        cell, args.algorithm, threshold=args.threshold, time_budget=args.time_budget
+    )
+    with suppress(BrokenPipeError), ExitStack() as stack:  # the reader has seen enough
+        write = _open_outputs(args, cell, recording, span, stack)
+        _say(
+            f"{recording.files[0]}: {counted(recording.antennas, 'antenna')}, "
+            f"{counted(recording.samples, 'sample')}; {counted(cell.devices, 'device')}"
+        )
+        detector.warm_up()
+        summary = Summary()
+        chunks = stack.enter_context(closing(_with_progress(recording, args.out)))
+        reports = receive(
+            chunks, recording.antennas, detector, symbols=args.symbols, workers=args.workers
+        )
+        try:
+            for report in stack.enter_context(closing(reports)):
+                write(report)
+                summary.add(report)
+        except KeyboardInterrupt:
+            chunks.close()
+            _say(str(summary))
+            raise
+        if not summary.frames:
+            raise _no_frame(recording, cell, span)
+        _say(str(summary))
+    return 0
+
+
+def _open_outputs(
+    args: argparse.Namespace, cell: Cell, recording: Recording, span: int, stack: ExitStack
+) -> Callable[[Report], None]:
+    """Check every output before any is opened, and return what writes a report to them all."""
+    out = None if args.out in (None, "-") else Path(args.out)
+    taken = [*recording.files, *cell.source_files]
+    for path in filter(None, (args.plot,)):
+        check_output(path, taken)
+        taken.append(path)
+    plot = args.plot and ActivityPlot(args.plot, cell.devices, recording.files[0].name)
+    writer = open_writer(out, protected=taken, recording=recording, span=span)
+    writers = [stack.enter_context(closing(each)) for each in (writer, plot) if each]
+
+    def write(report: Report) -> None:
+        record = as_record(report)
+        for each in writers:
+            each.write(record)
+
+    return write
+
+
+def _with_progress(recording: Recording, out: str | None) -> Generator[Chunk, None, None]:
+    interval = 0.2 if sys.stderr.isatty() else 10  # seconds: a log needs few updates
+    with tqdm(
+        total=recording.samples,
+        unit=" samples",
+        unit_scale=True,
+        leave=False,
+        delay=max(interval, 1),
+        mininterval=interval,
+        disable=out in (None, "-") and sys.stdout.isatty(),  # the results show it already
+    ) as bar:
+        for chunk in recording.chunks():
+            yield chunk
+            bar.update(len(chunk.samples))
+
+
+def _no_frame(recording: Recording, cell: Cell, span: int) -> InputError:
+    offset = "auto" if cell.frame_offset is None else f"{cell.frame_offset:,}"
+    return InputError(
+        f"no whole frame in {recording.files[0]}: it has {counted(recording.samples, 'sample')} "
+        f"for each of {counted(recording.antennas, 'antenna')}, and a frame needs {span:,} after "
+        f"frame_offset ({offset}). Check --format, --antennas and the cell"
+    )
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)

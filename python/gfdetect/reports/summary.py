@@ -1,0 +1,38 @@
+"""What a run came to, in a few words."""
+
+import time
+from collections import Counter
+
+from gfdetect.latency import Latencies
+from gfdetect.stream import UNSOLVED, Report
+
+
+class Summary:
+    """Counts reports from the moment it is made."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self._detections = 0
+        self._flags: Counter[str] = Counter()
+        self._latencies = Latencies()
+        self._start = time.perf_counter()
+
+    def add(self, report: Report) -> None:
+        self.frames += 1
+        self._detections += len(report.detection.active)
+        self._flags.update(report.detection.flags.names)
+        if not report.detection.flags & UNSOLVED:
+            self._latencies.add(report.latency)
+
+    def __str__(self) -> str:
+        seconds = time.perf_counter() - self._start
+        flags = ", ".join(f"{count:,} {name}" for name, count in self._flags.items())
+        return (
+            f"{counted(self.frames, 'frame')}, {counted(self._detections, 'detection')} in "
+            f"{seconds:.2f} s ({self.frames / seconds:,.1f} frames/s); {self._latencies}"
+            + (f"; flagged frames: {flags}" if flags else "")
+        )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
