@@ -17,8 +17,9 @@ from gfdetect.text import open_text
 _PIECE = 2**16  # characters of a long line that are handled at a time
 _SNIFFED_LINES = 100
 _BATCH = 2**15
+_MEANT_AS_NUMBER = re.compile(r"\s*(\(?[-+]?\.?\d|n/?a\s*$|#[a-z])", re.IGNORECASE)
 _LABEL_HEADING = re.compile(
-    r"|#|[nkt]|no|id|idx|index|row|(device|dev|user|ue|sample)( ?(id|index|no|number))?"
+    r"[nkt]|no|id|idx|index|row|(device|dev|user|ue|sample)( ?(id|index|no|number))?"
     r"|time(stamp)?( \w+)?|unnamed 0"
 )
 
@@ -35,7 +36,7 @@ class TextTable:
         self.is_complex = False
         self.headings: list[str] = []
         self._allow_truncated = allow_truncated
-        self._rows = self._width = 0
+        self._rows = self._width = self._unended_line = 0
         try:
             self._find_layout(one_column)
             source = Source(path, (block.tobytes() for block in self._blocks()))
@@ -54,6 +55,8 @@ class TextTable:
         with open_text(self.path) as file:
             while text := file.readline(_PIECE):
                 ends = len(text) < _PIECE or text.endswith("\n")
+                if ends and not text.endswith("\n"):
+                    self._unended_line = number
                 text, carried = carried + text, ""
                 if not ends:
                     cut = _last_break(text)
@@ -86,7 +89,7 @@ class TextTable:
         def is_data(number: int) -> bool:
             # A first row with a slip in it must be reported, not passed over as a title.
             fields = rows[number]
-            numberlike = sum(bool(re.match(r"\s*\(?[-+]?\.?\d", field)) for field in fields)
+            numberlike = sum(bool(_MEANT_AS_NUMBER.match(field)) for field in fields)
             all_numbers = len(numeric[number]) == len(fields)
             as_wide = len(fields) == len(rows[model])
             return all_numbers or (as_wide and 2 * numberlike >= len(numeric[model]))
@@ -99,9 +102,16 @@ class TextTable:
         labels = set(range(width)).difference(*(numeric[number] for number in data))
         self._labels = labels if len(data) > 1 else set()
         above = [rows[number] for number in rows if number < data[0]]
-        headings = [_words(field) for field in _heading_row(above, width)]
-        if headings and width - len(self._labels) > 1:
-            self._labels |= {n for n, name in enumerate(headings) if _LABEL_HEADING.fullmatch(name)}
+        if width == 1:  # the spaces in "gain (dB)" separate nothing
+            above = [
+                re.split(r"[,;|\t](?! )", lines[number])[:1] for number in rows if number < data[0]
+            ]
+        headings = _headings(above, width)
+        self._labels |= {n for n, name in enumerate(headings) if _LABEL_HEADING.fullmatch(name)}
+        if headings and not headings[0]:  # pandas leaves its index unnamed
+            self._labels.add(0)
+        if len(self._labels) == width:
+            raise InputError(f"{self.path} has row numbers but no values: add their column")
         self.headings = [name for n, name in enumerate(headings) if n not in self._labels]
 
     def _blocks(self) -> Iterator[Array]:
@@ -112,6 +122,9 @@ class TextTable:
             found = self._dialect.split(text) if number >= self._first_line else []
             if found and short:
                 raise InputError(f"{short}: give every line as many")
+            if self._ends_inside_number(number, found) and ends:
+                warn(f"{self.path} is truncated inside its last number, which is left out")
+                found.pop()
             kept = found
             if self._labels:
                 kept = [field for n, field in enumerate(found, column) if n not in self._labels]
@@ -138,6 +151,12 @@ class TextTable:
         yield self._convert(fields, origins)
         if short:
             warn(f"{short}: the file seems truncated, so that last line is left out")
+
+    def _ends_inside_number(self, line: int, fields: list[str]) -> bool:
+        if line != self._unended_line or not self._allow_truncated or not fields:
+            return False
+        last = fields[-1].strip()
+        return self._dialect.number(last) is None and bool(re.fullmatch(r"\(?[-+.\deE]*", last))
 
     def _convert(self, fields: list[str], origins: list[tuple[int, int]]) -> Array:
         if not self._dialect.decimal_comma:
@@ -176,11 +195,10 @@ def _counts_columns(first: list[str], second: list[str]) -> bool:
     return counts and not all(field.strip().lstrip("-").isdigit() for field in second)
 
 
-def _heading_row(above: list[list[str]], width: int) -> list[str]:
-    """Return the nearest full row above the data, passing over one of units."""
-    full = [row for row in above if len(row) == width]
-    named = [row for row in full if not any(re.fullmatch(r"\s*\(.*\)\s*", field) for field in row)]
-    return (named or full or [[]])[-1]
+def _headings(above: list[list[str]], width: int) -> list[str]:
+    """Return the row above the data that best tells the columns apart, unlike one of units."""
+    rows = [[_words(field) for field in row] for row in above if len(row) == width]
+    return max(reversed(rows), key=lambda row: len(set(row)), default=[])
 
 
 def _words(heading: str) -> str:

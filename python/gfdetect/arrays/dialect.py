@@ -12,8 +12,8 @@ _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```).*")  # #N/A i
 _UNUSUAL = re.compile(r"[^-+.,;\t\n0-9eEij]")
 _LOOK_ALIKES = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": "", "[": " ", "]": " "})
 _HAS_VALUE = re.compile(r"\d|nan|inf", re.IGNORECASE)
+_COMMA_COMPLEX = r"^\(?[-+]?\d+,\d+([eE][-+]?\d+)?[-+]\d+,\d+([eE][-+]?\d+)?[ij]\)?$"
 _COMMA_DECIMAL = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 
 
 def clean(line: str) -> str:
@@ -62,10 +62,10 @@ def guess_dialect(lines: list[str], *, one_column: bool) -> Dialect:
     """Guess from a table's first clean lines. `one_column` settles what "1,5" means."""
     lines = [line.strip(",;| \t") for line in lines]
     body = [line for line in lines if re.search(r"\d", line)]
-    body = body[len(body) // 2 :] if len(body) < 8 else body[4:]  # past titles and headings
+    body = body[min(len(body) // 3, 4) :]  # past titles and headings
 
     def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
+        return 2 * sum(bool(re.search(pattern, line)) for line in body) >= max(len(body), 1)
 
     separator: str | None
     for separator in ";|\t":
@@ -73,16 +73,24 @@ def guess_dialect(lines: list[str], *, one_column: bool) -> Dialect:
             break
     else:
         unquoted_comma = most(r'^[^"]*("[^"]*"[^"]*)*,[^"]*("[^"]*"[^"]*)*$')
-        spaced_decimals = most(r"^[^.]*,\d+[ij)]* +\(?[-+]?\d+,\d") and not most(", ")
+        spaced_decimals = not most(r"\.|, ") and (
+            most(r"\d,\S+ +\(?[-+]?\d+,\d") or most(_COMMA_COMPLEX)
+        )
         single = one_column and _is_one_column(lines)
         separator = "," if unquoted_comma and not spaced_decimals and not single else None
     fields = [field.strip() for line in lines for field in Dialect(separator).split(line)]
     commas = [f for f in fields if "," in f and Dialect(None, True).number(f) is not None]
     # Among 12 and 345, 6,789 is no decimal. Left unread, it is reported with its line.
-    grouped = all(_THOUSANDS.fullmatch(field) for field in commas) and any(
-        re.fullmatch(r"[-+]?\d{2,3}(\.\d+)?", field) for field in fields
-    )
-    return Dialect(separator, decimal_comma=bool(commas) and not grouped)
+    if commas:
+        return Dialect(separator, decimal_comma=not _groups_thousands(",", commas, fields))
+    points = [field for field in fields if "." in field and Dialect(None).number(field) is not None]
+    return Dialect(separator, separator == ";" and _groups_thousands(".", points, fields))
+
+
+def _groups_thousands(mark: str, marked: list[str], fields: list[str]) -> bool:
+    grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+")
+    has_hundreds = any(re.fullmatch(r"[-+]?\d{2,3}(\.\d+)?", f) for f in set(fields) - set(marked))
+    return bool(marked) and has_hundreds and all(grouped.fullmatch(field) for field in marked)
 
 
 def _is_one_column(lines: list[str]) -> bool:

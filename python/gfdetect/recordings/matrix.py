@@ -26,6 +26,8 @@ def open_matrix(
         raise InputError(f"{path} holds no samples: save it again")
     if not array.is_complex and not isinstance(array, TextTable) and antennas is None:
         raise real_valued(str(path), ". If its values are I, Q, I, Q, ..., give --antennas")
+    if not array.is_complex and headings(array) in (["i"], ["q"], ["real"], ["imag"]):
+        raise real_valued(str(path))
     if min(array.shape) == 1 and not headings(array)[1:]:
         antennas, samples, read = _stream(path, array, antennas or 1, planar)
     elif array.is_complex:

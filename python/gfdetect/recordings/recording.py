@@ -64,17 +64,18 @@ def side_by_side(parts: Sequence[Recording], files: tuple[Path, ...] = ()) -> Re
             f"{rates[min(rates)]} has {min(rates):g} samples a second but {rates[max(rates)]} has "
             f"{max(rates):g}: name only the antennas of one capture"
         )
-    short, long = (pick(parts, key=lambda part: part.samples) for pick in (min, max))
-    if short.samples < long.samples:
+    lengths = {sum(run.lost + run.samples for run in part.runs()): part.files[0] for part in parts}
+    short, long = min(lengths), max(lengths)
+    if short < long:
         warn(
-            f"the antennas' lengths are unequal: {short.files[0]} has {short.samples:,} samples "
-            f"and {long.files[0]} has {long.samples:,}. One is truncated or from another "
-            "capture; using only the samples that all have"
+            f"the antennas' lengths are unequal: {lengths[short]} has {short:,} samples and "
+            f"{lengths[long]} has {long:,}. One is truncated or from another capture; "
+            "using only the samples that all have"
         )
     return Recording(
         files=tuple(dict.fromkeys(files + tuple(file for part in parts for file in part.files))),
         antennas=sum(part.antennas for part in parts),
-        samples=short.samples,
+        samples=sum(run.samples for run in _common_runs(parts)),
         runs=partial(_common_runs, parts),
         sample_rate=max(rates, default=None),
         dataset=parts[0].dataset if len(parts) == 1 else None,
