@@ -73,7 +73,9 @@ class Cell:
         self.subcarriers = parse_subcarriers(subcarriers, self.fft_size)
         self.length = len(self.subcarriers)
         self.profile: DelayProfile | None = (
-            None if _says(taps, "auto") else parse_taps(taps, self.fft_size, self.length)
+            None
+            if _says(taps, "auto")
+            else parse_taps(taps, self.fft_size, self.length, self.cp_length)
         )
         span = None
         if self.profile is not None:

@@ -4,7 +4,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -22,10 +21,18 @@ class DetectorPool:
     """Takes frames from one thread and returns their reports in the same order.
 
     When the workers' queue is full, `overload="hold"` makes `submit` wait, and "drop" reports the
-    frame unsolved. BLAS keeps to one thread until `close`.
+    frame unsolved. A worker calls `on_ready` after each frame. BLAS keeps to one thread until
+    `close`.
     """
 
-    def __init__(self, detector: Detector, workers: int = 1, overload: str = "hold") -> None:
+    def __init__(
+        self,
+        detector: Detector,
+        workers: int = 1,
+        overload: str = "hold",
+        on_ready: Callable[[], None] | None = None,
+    ) -> None:
+        self._on_ready = on_ready
         self.detector = detector
         self.dropped = 0
         workers = check_integer("workers", workers, 1, MAX_WORKERS)
@@ -43,19 +50,29 @@ class DetectorPool:
         """How many submitted frames `collect` has not yet returned."""
         return len(self._running) + len(self._finished)
 
-    def submit(self, frame: Frame) -> None:
-        arrival = time.perf_counter()
+    @property
+    def full(self) -> bool:
+        """Whether `submit` would wait, or drop the frame."""
         self._retire_finished()
-        if self._drops and self._queued() >= self._capacity:
+        queued = sum(isinstance(item, Future) for item in self._running)
+        # Waiting for results keeps them the same in every run, which dropping does not anyway.
+        in_step = self.detector._awaits_results and not self._drops
+        return queued >= (1 if in_step else self._capacity)
+
+    def submit(self, frame: Frame, arrival: float | None = None) -> None:
+        """Queue a frame. Its latency counts from `arrival`, on time.perf_counter, or from now."""
+        arrival = time.perf_counter() if arrival is None else arrival
+        if self._drops and self.full:
             self.dropped += 1
             dropped = Detection.unsolved(self.detector.cell.devices, frame.flags | Flag.DROPPED)
             self._running.append(Report(frame.index, frame.sample, dropped))
             return
-        allowed = 0 if self.detector.awaits_results else self._capacity - 1
-        while self._queued() > allowed:
+        while self.full:
             self._retire_oldest()
-        job = self.detector.prepare(frame)
-        self._running.append(self._executor.submit(_report, job, frame, arrival))
+        future = self._executor.submit(_report, self.detector._prepare(frame), frame, arrival)
+        self._running.append(future)
+        if on_ready := self._on_ready:
+            future.add_done_callback(lambda _: on_ready())
 
     def collect(self, wait: bool = False) -> list[Report]:
         """Return the reports that are ready, or with `wait` all that are pending."""
@@ -71,13 +88,10 @@ class DetectorPool:
     def close(self) -> None:
         """Abandon the pending frames and free the workers."""
         if self._running:
-            self.detector.interrupt()
+            self.detector._interrupt()
         self._executor.shutdown(cancel_futures=True)
         self._running.clear()
         self._blas_limit.restore_original_limits()
-
-    def _queued(self) -> int:
-        return sum(isinstance(item, Future) for item in self._running)
 
     def _retire_finished(self) -> None:
         while self._running and (isinstance(item := self._running[0], Report) or item.done()):
@@ -90,13 +104,11 @@ class DetectorPool:
         if not report.detection.flags & UNSOLVED:
             self._latencies.add(report.latency)
         if isinstance(item, Future):
-            self.detector.absorb(report.detection)
+            self.detector._absorb(report.detection)
         self._finished.append(report)
 
 
 def _report(job: Callable[[], Detection], frame: Frame, arrival: float) -> Report:
     detection = job()
-    if frame.flags:
-        detection = replace(detection, flags=detection.flags | frame.flags)
     latency = time.perf_counter() - arrival
     return Report(frame.index, frame.sample, detection, latency, frame.received)

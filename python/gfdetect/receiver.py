@@ -1,6 +1,6 @@
 """The whole receive chain: samples in, reports out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 
 from gfdetect.covariance import Accumulator
@@ -17,7 +17,7 @@ def receive(
     *,
     symbols: int = 1,
     workers: int = 1,
-) -> Iterator[Report]:
+) -> Generator[Report, None, None]:
     """Yield a report for each frame in `chunks`, in order."""
     front_end, accumulator = FrontEnd(detector.cell, antennas), Accumulator(symbols)
     with closing(DetectorPool(detector, workers)) as pool:

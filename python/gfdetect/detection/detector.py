@@ -1,0 +1,194 @@
+"""The detector: checks a frame, scales it, runs a solver and decides."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gfdetect.cell import Cell
+from gfdetect.covariance import sample_covariance
+from gfdetect.detection.activity_prior import ActivityPrior
+from gfdetect.detection.decision import Decision, decide
+from gfdetect.detection.fit import inspect_powers
+from gfdetect.detection.deadline import Deadline
+from gfdetect.detection.misfit import FitWatch, fits_poorly
+from gfdetect.detection.model import Model
+from gfdetect.detection.problem import Problem, Solution
+from gfdetect.detection.profile_learning import ProfileLearner
+from gfdetect.detection.scaling import check_matrix, scaled_problem
+from gfdetect.detection.solvers import ALGORITHMS, load_solver
+from gfdetect.detection.support import estimate_noise
+from gfdetect.detection.warm_up import compile_solver
+from gfdetect.errors import InputError, check_integer, check_number
+from gfdetect.stream import UNSOLVED, Array, Detection, Flag, Frame
+
+
+class _Choice(NamedTuple):
+    name: str
+    solve: Callable[[Problem], Solution]
+
+
+class Detector:
+    """Finds the active devices of a cell, a frame at a time.
+
+    algorithm: "fast", "map", "alg1", "alg2", "bl-mle", "bl-gl" or "bl-amp".
+    threshold: the `activity` above which a device is active. None derives it from each frame.
+    time_budget: seconds per frame, after which the best answer so far is given, and flagged.
+    options: the algorithm's own, such as `max_sweeps`, `order` and `rho`.
+
+    Frames are independent but for what the detector learns from earlier ones: the delay profile if
+    `taps` is "auto", and for "map" the activity prior if the cell gives none.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        algorithm: str = "fast",
+        *,
+        threshold: float | None = None,
+        time_budget: float | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(cell, Cell):
+            raise InputError(f"a Detector needs a Cell, not {cell!r:.60}: use Cell.load(path)")
+        self.cell = cell
+        self.threshold = threshold
+        self._choice = _Choice(algorithm, load_solver(algorithm, options))
+        self._time_budget = (
+            None if time_budget is None else check_number("time_budget", time_budget, 0, ends=False)
+        )
+        self._interrupted = Event()
+        self._prior = ActivityPrior(cell.devices)
+        self._watch = FitWatch()
+        self._learner = ProfileLearner(cell) if cell.profile is None else None
+        if cell.profile is not None:
+            self._model = Model(cell.pilots, cell.profile.basis(cell.bins, cell.fft_size))
+
+    @property
+    def threshold(self) -> float | None:
+        return self._threshold
+
+    @threshold.setter
+    def threshold(self, value: float | None) -> None:
+        self._threshold = None if value is None else check_number("threshold", value, 0)
+
+    @property
+    def algorithm(self) -> str:
+        """Setting it compiles the new algorithm, then switches to it with its default options."""
+        return self._choice.name
+
+    @algorithm.setter
+    def algorithm(self, name: str) -> None:
+        if name != self._choice.name:
+            choice = _Choice(name, load_solver(name, {}))
+            compile_solver(choice.solve, self.cell)
+            self._choice = choice
+
+    def detect(self, covariance: Array, snapshots: int) -> Detection:
+        """Detect from R[i, j] = mean(y_i conj(y_j)), L x L, a mean over `snapshots` vectors y."""
+        covariance = check_matrix("covariance", covariance, self.cell.length, self.cell.length)
+        snapshots = check_integer("snapshots", snapshots, 1, 2**40)
+        return self._detect(Frame(0, 0, covariance, snapshots))
+
+    def detect_received(self, received: Array) -> Detection:
+        """Detect from the values on the subcarriers, snapshots x L. Every algorithm takes these."""
+        received = check_matrix("received", received, None, self.cell.length)
+        covariance = sample_covariance(received)
+        return self._detect(Frame(0, 0, covariance, len(received), received=received))
+
+    def warm_up(self) -> None:
+        """Compile the algorithm, or load it from the cache, so that the first frame is quick."""
+        compile_solver(self._choice.solve, self.cell)
+
+    # DetectorPool's side. It calls prepare and absorb in frame order, and runs jobs on any thread.
+
+    def _prepare(self, frame: Frame) -> Callable[[], Detection]:
+        choice = self._choice
+        if frame.received is None and ALGORITHMS[choice.name].needs_received:
+            raise InputError(
+                f"{choice.name} needs the received values, not their covariance: "
+                "call detect_received, or choose another algorithm"
+            )
+        flags = frame.flags
+        if not np.isfinite(frame.covariance.view(np.float64)).all():
+            flags |= Flag.NOT_FINITE
+        if flags & UNSOLVED:
+            return partial(Detection.unsolved, self.cell.devices, flags)
+        if self._learner is not None:
+            self._model = self._learner.update(frame, Deadline(None, self._interrupted))
+        prior = self.cell.activity
+        if prior is None and choice.name == "map":
+            prior = self._prior.next_frame()
+        return partial(self._solve, frame, choice, self._model, prior, self._interrupted)
+
+    def _absorb(self, detection: Detection) -> None:
+        if not detection.flags & UNSOLVED:
+            self._watch.add(detection)
+            if detection.probability is not None:
+                self._prior.add(detection.probability)
+
+    @property
+    def _awaits_results(self) -> bool:
+        """Whether the next frame depends on results that may still be pending."""
+        return self._prior.is_due
+
+    def _interrupt(self) -> None:
+        """End the jobs prepared so far, as if their time were up."""
+        self._interrupted.set()
+        self._interrupted = Event()
+
+    def _detect(self, frame: Frame) -> Detection:
+        detection = self._prepare(frame)()
+        self._absorb(detection)
+        return detection
+
+    def _solve(
+        self, frame: Frame, choice: _Choice, model: Model, prior: Array | None, interrupted: Event
+    ) -> Detection:
+        cell, threshold = self.cell, self._threshold
+        deadline = Deadline(self._time_budget, interrupted)
+        problem, scale = scaled_problem(cell, model, frame, prior, deadline)
+        if len(problem.observed) == 0:
+            return replace(Detection.unsolved(cell.devices, frame.flags), tap_basis=model.tap_basis)
+        free_noise = cell.noise_power is None
+        if free_noise:
+            start = estimate_noise(problem)
+            problem = replace(problem, noise=start.noise, start=start.power)
+        solution = choice.solve(problem)
+        fit = solution.fit or inspect_powers(problem, solution.power)
+
+        to_user = scale / model.unit
+        activity = (
+            solution.power * to_user if cell.gains is None else solution.power / problem.gains
+        )
+        if threshold is not None:
+            decision = Decision(np.flatnonzero(activity > threshold), solution.power, threshold)
+        elif solution.probability is not None:
+            decision = Decision(np.flatnonzero(solution.probability > 0.5), solution.power, 0.5)
+        else:
+            decision = decide(problem, fit, free_noise)
+            if cell.gains is None:
+                decision = decision._replace(threshold=decision.threshold * scale)
+        active = decision.active
+        power = decision.power[active] * to_user[active]
+        if cell.dynamic_range_db is not None and len(active):
+            heard = decision.power[active]
+            keep = heard >= heard.max() * 10 ** (-cell.dynamic_range_db / 10)
+            active, power = active[keep], power[keep]
+        flags = frame.flags | solution.flags
+        if fits_poorly(problem, fit):
+            flags |= Flag.POOR_FIT
+        return Detection(
+            activity,
+            active,
+            power,
+            problem.noise * scale if cell.noise_power is None else cell.noise_power,
+            decision.threshold,
+            flags,
+            solution.iterations,
+            solution.probability,
+            model.tap_basis,
+        )

@@ -1,0 +1,38 @@
+"""The compiled inner loops. They release the GIL and use no threads of their own.
+
+Two layouts let real arithmetic do complex work:
+
+planes: K complex vectors as 2K real rows: real part, imaginary part, real part, ...
+packed: a Hermitian matrix H as the real matrix Re(H) + Im(H), which halves the work on it.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
+_OPTIONS = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile `function` on first use, and cache it on disk."""
+    # Numba would keep a stale caller after an upgrade changes its callee in another file.
+    function.__qualname__ += f"_{_DIGEST:08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only compiled code calls, which takes less time."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,0 +1,127 @@
+"""One sweep of the paper's Algorithm 1 or 2. `inverse` is Sigma^-1, packed; it is kept up to date.
+
+`basis` holds the planes of F's columns and `covariance` is R, unpacked. Each sweep returns how far
+its objective fell.
+"""
+
+import numpy as np
+
+from gfdetect.detection.kernels import compiled, helper
+from gfdetect.detection.kernels.eigen import diagonalise
+from gfdetect.detection.kernels.hermitian import (
+    add_multiple,
+    add_outer_products,
+    inner_product,
+    transform,
+    unpack,
+)
+from gfdetect.detection.kernels.scalar import best_device_step, best_tap_step
+from gfdetect.stream import Array
+
+
+@compiled
+def sweep_devices(
+    pilots: Array,
+    basis: Array,
+    covariance: Array,
+    inverse: Array,
+    order: Array,
+    power: Array,
+    upper: Array,
+) -> float:
+    """Algorithm 1: set the power of each device in `order` to its best in [0, upper]."""
+    taps = len(basis) // 2
+    parts, weights = unpack(inverse), np.empty(taps)
+    energy, evidence = np.empty((taps, taps), np.complex128), np.empty((taps, taps), np.complex128)
+    total = 0.0
+    for n in order:
+        signatures = tap_signatures(pilots, basis, n)
+        whitened = transform(parts, signatures)
+        heard = transform(covariance, whitened)
+        for p in range(taps):
+            for q in range(p + 1):
+                energy[p, q] = inner_product(signatures, p, whitened, q)
+                evidence[p, q] = inner_product(whitened, p, heard, q)
+                energy[q, p], evidence[q, p] = energy[p, q].conjugate(), evidence[p, q].conjugate()
+        v, u = diagonalise(energy, evidence)
+        step, fall = best_device_step(v, u, -power[n], upper[n] - power[n])
+        if step != 0:
+            power[n] = min(power[n] + step, upper[n])
+            total += fall
+            for p in range(taps):
+                weights[p] = _add_tap(signatures, whitened, heard, p, step)
+            add_outer_products(inverse, whitened, weights)
+            parts = unpack(inverse)
+    return total
+
+
+@compiled
+def sweep_taps(
+    pilots: Array,
+    basis: Array,
+    covariance: Array,
+    inverse: Array,
+    order: Array,
+    beta: Array,
+    gains: Array,
+    upper: float,
+    rho: Array,
+) -> float:
+    """Algorithm 2: set each beta[n, p] to its best in [0, upper], with penalty weight rho[n]."""
+    taps = len(basis) // 2
+    parts, weights = unpack(inverse), np.empty(taps)
+    total = 0.0
+    for n in order:
+        signatures = tap_signatures(pilots, basis, n)
+        whitened = transform(parts, signatures)
+        heard = transform(covariance, whitened)
+        moved = False
+        for p in range(taps):
+            mean = 0.0
+            for q in range(taps):
+                mean += beta[n, q] / taps
+            step, fall = best_tap_step(
+                gains[n] * inner_product(signatures, p, whitened, p).real,
+                gains[n] * inner_product(whitened, p, heard, p).real,
+                rho[n] / taps * (1 - 2 * mean),
+                rho[n] / taps**2,
+                -beta[n, p],
+                upper - beta[n, p],
+            )
+            weights[p] = 0
+            if step != 0:
+                beta[n, p] = min(beta[n, p] + step, upper)
+                total += fall
+                weights[p] = _add_tap(signatures, whitened, heard, p, step * gains[n])
+                moved = True
+        if moved:
+            add_outer_products(inverse, whitened, weights)
+            parts = unpack(inverse)
+    return total
+
+
+@helper
+def tap_signatures(pilots: Array, basis: Array, device: int) -> Array:
+    """Return the planes of the columns of S_n = diag(x_n) F."""
+    signatures = np.empty_like(basis)
+    real, imag = pilots[2 * device], pilots[2 * device + 1]
+    for row in range(0, len(basis), 2):
+        for i in range(len(real)):
+            signatures[row, i] = real[i] * basis[row, i] - imag[i] * basis[row + 1, i]
+            signatures[row + 1, i] = real[i] * basis[row + 1, i] + imag[i] * basis[row, i]
+    return signatures
+
+
+@helper
+def _add_tap(signatures: Array, whitened: Array, heard: Array, tap: int, power: float) -> float:
+    """Add power s s^H to Sigma: update the later taps' vectors, and return the weight on t t^H.
+
+    t = Sigma^-1 s is in `whitened` and R t is in `heard`.
+    """
+    energy = inner_product(signatures, tap, whitened, tap).real
+    weight = -power / max(1 + power * energy, 1e-13)
+    for later in range(tap + 1, len(signatures) // 2):
+        factor = weight * inner_product(whitened, tap, signatures, later)
+        add_multiple(whitened, later, tap, factor)
+        add_multiple(heard, later, tap, factor)
+    return weight

@@ -1,0 +1,37 @@
+"""The table of algorithms. Each is a module with `solve(problem, **options) -> Solution`."""
+
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from gfdetect.detection.problem import Problem, Solution
+from gfdetect.errors import InputError, check_choice
+
+
+class Algorithm(NamedTuple):
+    module: str
+    needs_received: bool = False  # the covariance is not enough
+
+
+ALGORITHMS = {
+    "fast": Algorithm("fast"),
+    "map": Algorithm("bayesian"),
+    "alg1": Algorithm("alg1"),
+    "alg2": Algorithm("alg2"),
+    "bl-mle": Algorithm("baselines.mle"),
+    "bl-gl": Algorithm("baselines.group_lasso"),
+    "bl-amp": Algorithm("baselines.amp"),
+}
+
+
+def load_solver(name: str, options: Mapping[str, object]) -> Callable[[Problem], Solution]:
+    module = ALGORITHMS[check_choice("algorithm", name, ALGORITHMS)].module
+    solve = importlib.import_module(f"gfdetect.detection.{module}").solve
+    known = list(inspect.signature(solve).parameters)[1:]
+    for option in options:
+        if not known:
+            raise InputError(f"the {name} algorithm has no option {option!r}: leave it out")
+        check_choice(f"option of {name}", option, known)
+    return partial(solve, **options)

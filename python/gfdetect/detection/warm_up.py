@@ -1,0 +1,27 @@
+"""Compiles a solver before the first real frame."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gfdetect.cell import Cell
+from gfdetect.covariance import sample_covariance
+from gfdetect.detection.fit import fit_powers
+from gfdetect.detection.deadline import Deadline
+from gfdetect.detection.model import Model
+from gfdetect.detection.problem import Problem, Solution
+from gfdetect.detection.scaling import scaled_problem
+from gfdetect.pilots import gaussian
+from gfdetect.stream import Frame
+
+
+def compile_solver(solve: Callable[[Problem], Solution], like: Cell) -> None:
+    """Solve a tiny frame, clean enough to need both precisions, in a cell that knows as much."""
+    gains = "unknown" if like.gains is None else 1.0
+    pilots = gaussian(4, 8)
+    cell = Cell(fft_size=8, cp_length=0, pilots=pilots, taps=1, gains=gains, noise_power=1e-6)
+    received = gaussian(8, 1) * pilots[0] + 1e-3 * gaussian(8, 8, seed=1)
+    frame = Frame(0, 0, sample_covariance(received), len(received), received=received)
+    problem, _ = scaled_problem(cell, Model(pilots, np.ones((8, 1))), frame, None, Deadline())
+    fit_powers(problem)
+    solve(problem)

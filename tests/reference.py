@@ -1,0 +1,98 @@
+"""A literal NumPy reading of the paper, with its corrections. It shares no code with the library."""
+
+import numpy as np
+
+
+def tap_basis(length, taps, bins=None):
+    bins = np.arange(length) if bins is None else bins
+    return np.exp(-2j * np.pi * np.outer(bins, np.arange(taps)) / length) / np.sqrt(length)
+
+
+def signatures(pilots, basis):
+    """S_n = diag(x_n) F, as N x L x P."""
+    return pilots[:, :, None] * basis
+
+
+def sigma(S, power, noise):
+    columns = np.concatenate(S * np.sqrt(power)[:, None, None], axis=1)
+    return columns @ columns.conj().T + noise * np.eye(S.shape[1])
+
+
+def objective(S, power, noise, R):
+    Sigma = sigma(S, power, noise)
+    return np.linalg.slogdet(Sigma)[1] + np.trace(np.linalg.solve(Sigma, R)).real
+
+
+def draw(S, power, noise, antennas, rng):
+    """Received values, antennas x L, by eq. (5)."""
+
+    def normal(*shape):
+        return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+    received = np.sqrt(noise) * normal(antennas, S.shape[1])
+    for n in np.flatnonzero(power):
+        received += np.sqrt(power[n]) * normal(antennas, S.shape[2]) @ S[n].T
+    return received
+
+
+def covariance(received):
+    return received.T @ received.conj() / len(received)
+
+
+def _best(change, coefficients, low, high):
+    roots = np.roots(coefficients)
+    real = roots.real[abs(roots.imag) < 1e-7]
+    return min([low, high, *real[(low < real) & (real < high)]], key=change)
+
+
+def algorithm1(S, gains, noise, R, sweeps):
+    N, L, P = S.shape
+    alpha, inverse = np.zeros(N), np.eye(L, dtype=complex) / noise
+    for _ in range(sweeps):
+        for n in range(N):
+            T = inverse @ S[n]
+            V = gains[n] * S[n].conj().T @ T
+            v, U = np.linalg.eigh(V)
+            u = np.diag(U.conj().T @ (gains[n] * T.conj().T @ R @ T) @ U).real
+            numerator = np.zeros(2 * P)
+            for p in range(P):
+                term = np.array([v[p] ** 2, v[p] - u[p]])
+                for q in range(P):
+                    if q != p:
+                        term = np.convolve(term, [v[q] ** 2, 2 * v[q], 1])
+                numerator += term
+
+            def change(d, v=v, u=u):
+                return np.sum(np.log(1 + d * v) - d * u / (1 + d * v))
+
+            d = _best(change, numerator, -alpha[n], 1 - alpha[n])
+            if d != 0:
+                alpha[n] += d
+                inverse -= d * gains[n] * T @ np.linalg.solve(np.eye(P) + d * V, T.conj().T)
+    return alpha
+
+
+def algorithm2(S, gains, noise, R, sweeps, rho):
+    N, L, P = S.shape
+    beta, inverse = np.zeros((N, P)), np.eye(L, dtype=complex) / noise
+    for _ in range(sweeps):
+        for n, p in np.ndindex(N, P):
+            t = inverse @ S[n, :, p]
+            v = gains[n] * np.vdot(S[n, :, p], t).real
+            u = gains[n] * np.vdot(t, R @ t).real
+            lean = 1 - 2 / P * beta[n].sum()
+            cubic = [
+                -2 * rho * v**2 / P**2,
+                rho / P * lean * v**2 - 4 * rho * v / P**2,
+                v**2 + 2 * rho / P * lean * v - 2 * rho / P**2,
+                v - u + rho / P * lean,
+            ]
+
+            def change(d, v=v, u=u, lean=lean):
+                return np.log(1 + d * v) - d * u / (1 + d * v) + rho * d / P * (lean - d / P)
+
+            d = _best(change, cubic, -beta[n, p], 1 - beta[n, p])
+            if d != 0:
+                beta[n, p] += d
+                inverse -= d * gains[n] / (1 + d * v) * np.outer(t, t.conj())
+    return beta.mean(axis=1)
