@@ -16,10 +16,14 @@ _SPREAD_KEYS = ("profile", "delay_spread")
 _TAIL = 1e-3  # an exponential profile ends where this share of its power is left
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DelayProfile:
     delays: Array  # in samples, possibly fractional
     powers: Array  # linear
+
+    @property
+    def mean_delay(self) -> float:
+        return float(self.powers @ self.delays / self.powers.sum())
 
     def basis(self, bins: Array, fft_size: int) -> Array:
         """Return F, L x P: F[l, p] = sqrt(power_p / L) exp(-2j pi bin_l delay_p / fft_size)."""

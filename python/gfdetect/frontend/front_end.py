@@ -1,42 +1,281 @@
 """Samples in, pilot symbols out."""
 
+from collections import deque
+from collections.abc import Generator
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
-import scipy.fft
 
 from gfdetect import limits
 from gfdetect.cell import Cell
-from gfdetect.errors import InputError, check_integer
+from gfdetect.errors import InputError, check_integer, warn
+from gfdetect.frontend.antennas import AntennaMonitor
+from gfdetect.frontend.dc import DcOffset
+from gfdetect.frontend.demodulation import demodulate
+from gfdetect.frontend.plausibility import Opening
+from gfdetect.frontend.synchronisation import Synchroniser
+from gfdetect.frontend.tape import Excerpt, Tape
 from gfdetect.stream import Chunk, Flag, Symbol
+
+Result = TypeVar("Result")
+# A step yields whenever it needs more of the stream. It looks only at positions that it has
+# waited for, so how the stream is cut into chunks changes nothing.
+Step = Generator[None, None, Result]
+Held = list[tuple[int, Excerpt]]  # symbols' numbers, and their samples with a margin either side
+
+_SYMBOLS_AFTER_LOSS = 8
+_PATIENCE = 2**22  # samples of fruitless search, after which a live user wants to know
+_SEARCH_ADVICE = (
+    "Check that a device was sending, and the sample format, fft_size, cp_length, frame_length, "
+    'subcarriers and pilots; try carrier_offset = "auto", or give frame_offset'
+)
 
 
 class FrontEnd:
-    """Cuts the pilot symbols out of a stream and takes them to their subcarriers."""
+    """Finds the pilot symbols in a stream and takes them to their subcarriers.
+
+    With `tagged`, a symbol starts at each of the chunks' `frame_starts`, whatever the cell's
+    frame_offset and frame_length. While it estimates an offset, it holds some symbols back.
+    `carrier_offset` is the one in use, in subcarrier spacings: None until it is estimated.
+    """
 
     def __init__(self, cell: Cell, antennas: int, *, tagged: bool = False) -> None:
         self.cell = cell
         self.antennas = check_integer("antennas", antennas, 1, limits.MAX_ANTENNAS)
-        if cell.symbol_length * antennas > limits.MAX_SYMBOL_VALUES:
-            raise InputError("one symbol of all antennas is too large")
-        self._window = np.empty((cell.symbol_length, antennas), np.complex64)
-        self._position = 0
+        if cell.symbol_length * self.antennas > limits.MAX_SYMBOL_VALUES:
+            raise InputError(
+                f"a symbol of {cell.symbol_length:,} samples on {self.antennas:,} antennas exceeds "
+                f"{limits.MAX_SYMBOL_VALUES:,} values: check fft_size and the number of antennas"
+            )
+        self.carrier_offset = cell.carrier_offset
+        self._tape = Tape(self.antennas)
+        self._tags: deque[int] | None = deque() if tagged else None
+        self._synchroniser = Synchroniser(cell, self.antennas)
+        self._margin = self._synchroniser.margin
+        self._dc = DcOffset(self.antennas) if cell.remove_dc else None
+        self._monitor = AntennaMonitor(self.antennas)
+        self._opening = Opening(cell, self.antennas)
+        # The samples between symbols show the DC offset best.
+        between = cell.frame_length - cell.symbol_length
+        self._lead = min(between, cell.fft_size // 2) if cell.remove_dc else 0
+        self._origin = cell.frame_offset or 0  # where symbol 0 starts
         self._index = 0
+        self._lost = 0  # samples lost before the grid was last checked
+        self._symbols: list[Symbol] = []
+        self._warned: set[str] = set()
+        self._steps = self._run()
 
     def push(self, chunk: Chunk) -> list[Symbol]:
-        cell, symbols = self.cell, []
-        first, self._position = self._position, self._position + len(chunk.samples)
-        while (
-            start := (cell.frame_offset or 0) + self._index * cell.frame_length
-        ) < self._position:
-            low, high = max(start, first), min(start + cell.symbol_length, self._position)
-            self._window[low - start : high - start] = chunk.samples[low - first : high - first]
-            if high < start + cell.symbol_length:
-                break
-            body = self._window[cell.cp_length :]
-            flags = Flag.NONE if np.isfinite(body).all() else Flag.NOT_FINITE
-            received = scipy.fft.fft(body, axis=0, norm="ortho")[cell.bins].T
-            symbols.append(Symbol(self._index, start, np.ascontiguousarray(received), flags))
-            self._index += 1
+        """Return the symbols that `chunk` completes."""
+        samples, tape = np.asarray(chunk.samples, np.complex64), self._tape
+        if samples.ndim != 2 or samples.shape[1] != self.antennas:
+            raise InputError(
+                f"a chunk must be samples x {self.antennas} antennas, not {samples.shape}"
+            )
+        if chunk.lost < 0 or tape.finished:
+            raise InputError("a stream can neither go back in time nor go on after its finish")
+        if self._tags is not None:
+            rows = (
+                check_integer("a frame start", r, 0, len(samples) - 1) for r in chunk.frame_starts
+            )
+            self._tags.extend(tape.end + chunk.lost + row for row in sorted(set(rows)))
+        self._opening.push(samples)
+        tape.append(samples, int(chunk.lost))
+        symbols = self._advance()
+        tape.keep(samples)
         return symbols
 
     def finish(self) -> list[Symbol]:
-        return []
+        """Return the symbols still held. Raise InputError if a search has found no frame."""
+        self._tape.finished = True
+        self._opening.finish()
+        symbols = self._advance()
+        self._monitor.review()
+        return symbols
+
+    def _advance(self) -> list[Symbol]:
+        next(self._steps, None)
+        symbols, self._symbols = self._symbols, []
+        return symbols
+
+    def _run(self) -> Step[None]:
+        cell, tape = self.cell, self._tape
+        if self._tags is None and cell.frame_offset is None:
+            yield from self._acquire()
+        elif cell.remove_dc or self.carrier_offset is None:
+            yield from self._calibrate()
+        while (start := (yield from self._next_start())) is not None:
+            excerpt = tape.cut(start - self._lead, self._lead + cell.symbol_length)
+            symbol = excerpt.part(self._lead, cell.symbol_length) if self._lead else excerpt
+            if self._tags is None and symbol.lost != self._lost and symbol.present.all():
+                yield from self._regain_grid()
+            else:
+                self._emit(self._take_index(), excerpt)
+        if self._index == 0 and tape.samples:
+            warn(
+                "no tag marked a frame's start: check the tag's key"
+                if self._tags is not None
+                else f"the stream ends after {tape.samples:,} samples, before frame_offset "
+                f"{self._origin:,}: lower it"
+            )
+
+    def _wait(self, position: int) -> Step[None]:
+        while self._tape.end < position and not self._tape.finished:
+            yield
+
+    def _next_start(self) -> Step[int | None]:
+        """Wait for the next symbol that is not lost whole; return its start, or None at the end."""
+        cell, tape = self.cell, self._tape
+        while self._tags is not None and not self._tags:
+            if tape.finished:
+                return None
+            tape.release(tape.end - self._margin)
+            yield
+        while True:
+            start = self._tags[0] if self._tags else self._origin + self._index * cell.frame_length
+            tape.release(start - self._margin)
+            yield from self._wait(start + cell.symbol_length)
+            if start >= tape.end:
+                return None
+            beyond = tape.next_present(start) - start - cell.symbol_length
+            if beyond < 0:
+                return start
+            self._index += beyond // cell.frame_length + 1
+
+    def _take_index(self) -> int:
+        if self._tags:
+            self._tags.popleft()
+        self._index += 1
+        return self._index - 1
+
+    def _hold(self, most: int) -> Step[Held]:
+        """Collect the next symbols, up to the first one after a loss: the grid may have moved."""
+        held: Held = []
+        length, margin = self.cell.symbol_length, self._margin
+        lost = None
+        while len(held) < most and (start := (yield from self._next_start())) is not None:
+            yield from self._wait(start + length + margin)
+            excerpt = self._tape.cut(start - margin, length + 2 * margin)
+            lost_here = excerpt.part(margin, length).lost
+            if self._tags is None and held and lost_here != lost:
+                break
+            lost = self._lost = lost_here
+            held.append((self._take_index(), excerpt))
+        return held
+
+    def _acquire(self) -> Step[None]:
+        """Search the stream, block by block, until the frames are found."""
+        cell, tape, synchroniser = self.cell, self._tape, self._synchroniser
+        position = 0
+        while True:
+            tape.release(position - synchroniser.look_back - self._margin)
+            yield from self._wait(position + synchroniser.block + cell.symbol_length - 1)
+            count = min(tape.end - position, synchroniser.block + cell.symbol_length - 1)
+            if count < cell.symbol_length:
+                raise InputError(
+                    f'frame_offset = "auto" found no frame in {tape.samples:,} samples: they look '
+                    f"like noise, or hold no whole symbol. {_SEARCH_ADVICE}"
+                )
+            block = tape.cut(position, count)
+            found = synchroniser.search(block)
+            if found is not None:
+                break
+            if block.sample > _PATIENCE:
+                self._warn_once("search", f"no frame found yet; still searching. {_SEARCH_ADVICE}")
+            yield from self._wait(position + synchroniser.block + 1)
+            position = tape.next_present(position + synchroniser.block)
+
+        earliest = max(position - synchroniser.look_back, -synchroniser.reach)
+        self._origin = earliest + (position + found - earliest) % cell.frame_length
+        held = yield from self._hold(synchroniser.batch)
+        runs = self._without_dc(held, learn=True)
+        alignment = synchroniser.acquire(runs)
+        self.carrier_offset = alignment.carrier_offset
+        whole = [
+            row
+            for row, (_, run) in enumerate(held)
+            if run.start + self._margin + alignment.shift >= 0
+        ]
+        held = held[max(alignment.first, min(whole, default=0)) :]
+        first = held[0][0]
+        self._origin += first * cell.frame_length + alignment.shift
+        self._index -= first
+        self._emit_held([(index - first, run) for index, run in held], alignment.shift)
+
+    def _calibrate(self) -> Step[None]:
+        """Hold symbols at their given places until the DC and carrier offsets are known."""
+        while held := (yield from self._hold(self._synchroniser.batch)):
+            runs = self._without_dc(held, learn=True)
+            if self.carrier_offset is None:
+                self.carrier_offset = self._synchroniser.carrier_offset(runs)
+            self._emit_held(held, 0)
+            if self.carrier_offset is not None:
+                return
+        if self._index:
+            warn('carrier_offset = "auto" found no signal to estimate it from, and corrected none')
+
+    def _regain_grid(self) -> Step[None]:
+        """Check the grid after a loss: a count that comes from time stamps is rounded."""
+        held = yield from self._hold(min(_SYMBOLS_AFTER_LOSS, self._synchroniser.batch))
+        shift = self._synchroniser.slip(self._without_dc(held), self.carrier_offset or 0.0)
+        self._origin += shift
+        self._emit_held(held, shift)
+
+    def _without_dc(self, held: Held, learn: bool = False) -> list[Excerpt]:
+        runs = [run for _, run in held]
+        if self._dc is None:
+            return runs
+        if learn:
+            for run in runs:
+                self._learn_dc(self._dc, self._symbol_of(run, 0))
+        offset = self._dc.value
+        return [replace(run, samples=run.samples - offset * run.present[:, None]) for run in runs]
+
+    def _learn_dc(self, dc: DcOffset, excerpt: Excerpt) -> None:
+        for rows in (slice(self._lead), slice(-self.cell.fft_size, None)):
+            if excerpt.present[rows].all() and np.isfinite(excerpt.samples[rows]).all():
+                dc.update(excerpt.samples[rows])
+
+    def _symbol_of(self, run: Excerpt, shift: int) -> Excerpt:
+        return run.part(self._margin + shift - self._lead, self._lead + self.cell.symbol_length)
+
+    def _emit_held(self, held: Held, shift: int) -> None:
+        for index, run in held:
+            self._emit(index, self._symbol_of(run, shift))
+
+    def _emit(self, index: int, excerpt: Excerpt) -> None:
+        """Demodulate the symbol that follows the lead in `excerpt`."""
+        cell = self.cell
+        symbol = excerpt.part(self._lead, cell.symbol_length) if self._lead else excerpt
+        if not symbol.present.any():
+            return
+        if symbol.start + cell.symbol_length > self._tape.end:
+            self._warn_once(
+                "truncated",
+                f"the last frame is truncated and left out: the stream ends "
+                f"{self._tape.end - symbol.start:,} samples into a symbol of "
+                f"{cell.symbol_length:,}. If the recording is whole, check its sample format, "
+                "the number of antennas and frame_length",
+            )
+            return
+        flags = Flag.NONE if symbol.present.all() else Flag.LOST_SAMPLES
+        if not np.isfinite(symbol.samples.view(np.float32)).all():
+            flags |= Flag.NOT_FINITE
+        if flags:
+            received = np.zeros((self.antennas, cell.length), np.complex64)
+        else:
+            body = symbol.samples[cell.cp_length :]
+            if self._monitor.clipped(body):
+                flags = Flag.CLIPPED
+            if self._dc is not None:
+                self._learn_dc(self._dc, excerpt)
+                body = body - self._dc.value
+            position = symbol.start + cell.cp_length
+            received = demodulate(cell, body, self.carrier_offset or 0.0, position)
+        self._symbols.append(Symbol(index, symbol.sample, received, flags))
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            warn(message)

@@ -1,0 +1,88 @@
+"""Dead and clipped antennas."""
+
+import math
+
+import numpy as np
+
+from gfdetect.errors import warn
+from gfdetect.stream import Array
+
+_DEAD_DB = 25  # working antennas of real arrays differ by 10 dB or so
+_REVIEW_EVERY = 64  # symbols
+_FEWEST_AT_RAILS = 5  # two values of any symbol are its extremes
+
+
+class AntennaMonitor:
+    """Watches the extremes of each antenna's symbols, and warns once of each kind of fault."""
+
+    def __init__(self, antennas: int) -> None:
+        self._high = np.full(antennas, -np.inf, np.float32)
+        self._low = np.full(antennas, np.inf, np.float32)
+        self._at_rails = np.zeros(antennas, int)
+        self._swing = np.zeros(antennas)
+        self._symbols = 0
+        self._warned_dead = self._warned_clipped = False
+
+    def clipped(self, body: Array) -> bool:
+        """Take in a symbol, finite samples x antennas, and say whether it is clipped."""
+        parts = body.view(np.float32)
+        highs, lows = parts.max(axis=0), parts.min(axis=0)
+        swing = np.subtract(highs, lows, dtype=float)
+        swing = swing[0::2] + swing[1::2]
+        self._swing += swing**2
+        self._symbols += 1
+        if self._symbols == _REVIEW_EVERY:
+            self.review()
+
+        high, low = np.maximum(highs[0::2], highs[1::2]), np.minimum(lows[0::2], lows[1::2])
+        touching = np.flatnonzero(((high >= self._high) | (low <= self._low)) & (swing > 0))
+        if not len(touching):
+            return False
+        self._at_rails[(high > self._high) | (low < self._low)] = 0
+        self._high, self._low = np.maximum(high, self._high), np.minimum(low, self._low)
+        values = np.ascontiguousarray(body.T[touching]).view(np.float32)
+        at_rails = (values == self._high[touching, None]) | (values == self._low[touching, None])
+        counts = np.count_nonzero(at_rails, axis=1)
+        piled = np.flatnonzero(counts >= max(_FEWEST_AT_RAILS, values.shape[1] / 200))
+        self._at_rails[touching[piled]] += counts[piled]
+        for row in piled:
+            if self._at_rails[touching[row]] >= _beyond_chance(values[row]):
+                self._warn_clipped(touching[row], counts[row] / values.shape[1])
+                return True
+        return False
+
+    def review(self) -> None:
+        """Look for dead antennas in the symbols since the last review."""
+        swing, symbols = self._swing, self._symbols
+        self._swing, self._symbols = np.zeros_like(swing), 0
+        if self._warned_dead or not swing.any():
+            return
+        live = np.sort(swing[swing > 0])
+        # In a few symbols a fade can be as deep as a fault.
+        floor = live[len(live) // 2] * 10 ** (-_DEAD_DB / 10) if symbols >= 4 else 0
+        dead = np.flatnonzero(swing <= floor).tolist()
+        if dead:
+            self._warned_dead = True
+            names = ", ".join(map(str, dead[:8])) + (", ..." if len(dead) > 8 else "")
+            warn(
+                f"dead antenna {names} (counting from 0): constant, or over {_DEAD_DB} dB below "
+                "the others. Check the cable, the gain and the number of antennas, or leave it out"
+            )
+
+    def _warn_clipped(self, antenna: int, share: float) -> None:
+        if not self._warned_clipped:
+            self._warned_clipped = True
+            warn(
+                f"antenna {antenna} (counting from 0) is clipped: {share:.0%} of a symbol's values "
+                "sit at full scale. Lower the receiver's gain; clipped frames are flagged"
+            )
+
+
+def _beyond_chance(values: Array) -> float:
+    """Return how many values at the extremes a coarse converter alone would not explain."""
+    levels = np.unique(values).astype(float)
+    if len(levels) < 2:
+        return math.inf
+    # Gaussian samples span about 8 sigma, and thin out by e^4 per sigma at the ends.
+    tie = -math.expm1(-32 * np.diff(levels).min() / np.ptp(levels))
+    return 2 + math.log(1e-9) / math.log(min(tie, 1 - 1e-9))

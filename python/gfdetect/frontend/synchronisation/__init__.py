@@ -1,0 +1,5 @@
+"""Finding the frames and the carrier offset."""
+
+from gfdetect.frontend.synchronisation.synchroniser import Synchroniser
+
+__all__ = ["Synchroniser"]

@@ -1,0 +1,31 @@
+"""Where leading noise ends and the frames begin."""
+
+import math
+
+import numpy as np
+
+from gfdetect.stream import Array
+
+
+def first_signal(symbols: Array, heard: Array) -> int:
+    """Return the first of symbols x samples x antennas that is not leading noise.
+
+    `heard` marks those with a clear pilot or prefix. A frame too many costs an empty result and
+    one too few loses devices, so doubt counts for the frame.
+    """
+    counts = np.count_nonzero(symbols, axis=(1, 2))
+    power = np.sum(abs(symbols) ** 2, axis=(1, 2), dtype=float) / np.maximum(counts, 1)
+    scatter = 1 / math.sqrt(symbols[0].size)
+    quietest = power[counts >= counts.max() * 0.9].min()
+    # The quietest is itself about two standard deviations below the noise's mean.
+    signal = heard | (power > quietest * (1 + 6 * scatter))
+    places = np.flatnonzero(signal)
+    if not len(places) or not places[0]:
+        return 0
+    first = int(places[0])
+    if power[:first].mean() * (1 + 3 * scatter / math.sqrt(first)) > power[signal].mean():
+        return 0
+    # Where frames often pass with no clear signal, the first few may well have done so.
+    between = signal[first : places[-1] + 1]
+    idle = 1 - between.mean() if len(between) >= 8 else 0
+    return 0 if idle**first > 0.02 else first

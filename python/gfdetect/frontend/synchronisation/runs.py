@@ -1,0 +1,56 @@
+"""Runs of samples, runs x samples x antennas, made ready for the statistics."""
+
+import numpy as np
+import scipy.fft
+
+from gfdetect.frontend.tape import Excerpt
+from gfdetect.stream import Array
+
+TINY = 1e-30  # guards divisions where a stretch is all zeros
+
+
+def normalised(excerpts: list[Excerpt]) -> Array:
+    """Stack excerpts, with zeros for NaN and Inf, and give every live antenna the power 1."""
+    runs = np.stack([excerpt.samples for excerpt in excerpts])
+    runs[~np.isfinite(runs)] = 0
+    parts = runs.view(np.float32)
+    power = np.einsum("ftk,ftk->k", parts, parts, dtype=float).reshape(-1, 2).sum(axis=1)
+    size = np.sqrt(power / (runs.shape[0] * runs.shape[1]))
+    parts /= np.repeat(np.where(size > TINY, size, 1), 2).astype(np.float32)
+    return runs
+
+
+def redundancy(runs: Array) -> float:
+    """Return how many values are worth one independent one.
+
+    Antennas that hear the same thing, and a signal or noise that fills only part of the band,
+    would otherwise make chance look like evidence.
+    """
+    rows = runs.reshape(-1, runs.shape[2])[:, :128]
+    rows = rows[:: max(len(rows) // 4096, 1)]
+    spatial = rows.T @ rows.conj()
+    energies = np.einsum("tk,tk->t", rows.view(np.float32), rows.view(np.float32), dtype=float)
+    # Less the products of each sample with itself, this has no bias from a short run.
+    overlap = np.sum(abs(spatial) ** 2, dtype=float) - np.sum(energies**2)
+    across = runs.shape[2] * overlap / (energies.sum() ** 2 - np.sum(energies**2) + TINY)
+
+    size = min(64, runs.shape[1])
+    pieces = runs[:, : runs.shape[1] // size * size, :4].swapaxes(1, 2).reshape(-1, size)
+    power = abs(scipy.fft.fft(pieces)).astype(float) ** 2
+    squares = np.sum(power.sum(axis=0) ** 2) - np.sum(power**2)
+    along = size * squares / (power.sum() ** 2 - np.sum(power.sum(axis=1) ** 2) + TINY)
+    return max(across, 1.0) * min(max(along, 1.0), size)
+
+
+def fold(values: Array, period: int) -> Array:
+    """Add up the values that lie `period` apart."""
+    if len(values) <= period:
+        return values
+    return np.pad(values, (0, -len(values) % period)).reshape(-1, period).sum(axis=0)
+
+
+def window_sums(values: Array, width: int) -> Array:
+    """Return the sums of `width` values from each place on, along the last axis."""
+    sums = np.cumsum(values, axis=-1, dtype=np.result_type(values, float))
+    sums = np.concatenate([np.zeros_like(sums[..., :1]), sums], axis=-1)
+    return sums[..., width:] - sums[..., :-width]
