@@ -30,6 +30,7 @@ def paper_cell(*, devices: int = 1000, length: int = 72, **changes: Any) -> Cell
     if "cp_length" in changes:
         return Cell(**arguments)
     # A first cell, with the longest prefix that makes sense, says how far the taps reach.
-    cell = Cell(**arguments | {"cp_length": arguments["fft_size"], "frame_length": None})
+    arguments.update(cp_length=arguments["fft_size"], frame_length=None)
+    cell = Cell(**arguments)
     reach = 0 if cell.profile is None else math.ceil(cell.profile.delays.max())
     return cell.replace(cp_length=max(_PREFIX, reach), frame_length=changes.get("frame_length"))

@@ -82,8 +82,8 @@ class Simulator:
         self.gains = _per_device("gains", _first(gains, cell.gains, paper.PAPER_GAIN), cell, 1e30)
         self.gains *= 10 ** (check_number("gain_spread_db", gain_spread_db, 0, 200) * loss / 10)
         size = cell.fft_size
-        self._delays = check_number("timing_offset", timing_offset, -size, size)
-        self._delays += check_number("timing_spread", timing_spread, 0, size) * lateness
+        self._delays = lateness * check_number("timing_spread", timing_spread, 0, size)
+        self._delays += check_number("timing_offset", timing_offset, -size, size)
         self._angles = np.pi * (bearing - 0.5)
 
         self._channel = channel
@@ -124,6 +124,10 @@ class Simulator:
     def noise_power(self, value: float) -> None:
         self._noise_power = check_number("noise_power", value, 0, 1e30)
 
+    def check_frame_size(self) -> None:
+        """Refuse frames too long to simulate sample by sample."""
+        check_size((self.frame_offset + self.cell.frame_length * self.symbols) * self.antennas)
+
     def frame(self, active: Devices = None) -> tuple[Array, Truth]:
         """Return the next frame_length * symbols samples x M (complex64), and their truth.
 
@@ -133,7 +137,7 @@ class Simulator:
         cell = self.cell
         lead_in = 0 if self._frames else self.frame_offset
         length = lead_in + cell.frame_length * self.symbols
-        check_size(length * self.antennas)
+        self.check_frame_size()
         truth = self._draw(active)
         delays = self._delays[truth.active, None] + self._tap_delays
         arrivals = np.ceil(delays - 1e-9).astype(int)

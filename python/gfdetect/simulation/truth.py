@@ -1,6 +1,7 @@
 """What a simulated frame really held."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,3 +38,12 @@ class Truth:
     def response(self) -> Array:
         """K x snapshots x L: what multiplies each active device's pilot on the subcarriers."""
         return self.taps @ self.tap_basis.T * self.ramps[:, None, :]
+
+    def as_record(self) -> dict[str, Any]:
+        """Return the line that a faultless `detect` would write."""
+        return {
+            "frame": self.frame,
+            "sample": self.sample,
+            "active": self.active.tolist(),
+            "power": self.power.tolist(),
+        }
