@@ -5,9 +5,10 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_SNIFFED_LETTERS = 300
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _BRACKETED_PAIR = re.compile(rf"\(\s*({_NUMBER})\s*,\s*({_NUMBER})\s*\)")  # C++ and Octave
-_SPACED_SIGN = re.compile(r" +([-+]) +")  # MATLAB's 1 + 2i
+_SPACED_SIGN = re.compile(r"(?<! ) +([-+]) +")  # MATLAB's 1 + 2i
 _COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```).*")  # #N/A is a spreadsheet's
 _UNUSUAL = re.compile(r"[^-+.,;\t\n0-9eEij]")
 _LOOK_ALIKES = str.maketrans({"\u2212": "-", "\ufeff": "", "\x1a": "", "[": " ", "]": " "})
@@ -61,7 +62,7 @@ class Dialect:
 def guess_dialect(lines: list[str], *, one_column: bool) -> Dialect:
     """Guess from a table's first clean lines. `one_column` settles what "1,5" means."""
     lines = [line.strip(",;| \t") for line in lines]
-    body = [line for line in lines if re.search(r"\d", line)]
+    body = [line[:_SNIFFED_LETTERS] for line in lines if re.search(r"\d", line)]
     body = body[min(len(body) // 3, 4) :]  # past titles and headings
 
     def most(pattern: str) -> bool:
@@ -72,7 +73,7 @@ def guess_dialect(lines: list[str], *, one_column: bool) -> Dialect:
         if most(rf"(?<!,){re.escape(separator)}"):
             break
     else:
-        unquoted_comma = most(r'^[^"]*("[^"]*"[^"]*)*,[^"]*("[^"]*"[^"]*)*$')
+        unquoted_comma = most(r'^[^",]*("[^"]*"[^",]*)*,')
         spaced_decimals = not most(r"\.|, ") and (
             most(r"\d,\S+ +\(?[-+]?\d+,\d") or most(_COMMA_COMPLEX)
         )

@@ -183,7 +183,7 @@ def _hdf5_variables(path: Path) -> dict[str, _Variable]:
             opener = partial(_Dataset, path, item, is_complex)
             variables[name.replace("/", ".")] = _Variable(item.shape[::-1], is_complex, opener)
 
-    h5py.File(path, "r", locking=False, rdcc_nbytes=2**25).visititems(add)
+    h5py.File(path, "r", locking=False, rdcc_nbytes=2**24).visititems(add)
     return variables
 
 

@@ -1,6 +1,5 @@
 """Writing a SigMF recording."""
 
-import hashlib
 import json
 import os
 from collections.abc import Iterable
@@ -27,6 +26,7 @@ def write_sigmf(
     """Stream `chunks` into a cf32 recording, and return the path of its metadata.
 
     `path` is either file of the pair, or their common name. Lost samples start a new capture.
+    It gets no checksum, which would take ten times as long to verify as the samples to read.
     """
     base = os.fspath(path).removesuffix(META).removesuffix(DATA)
     fields: dict[str, Any] = {
@@ -39,7 +39,7 @@ def write_sigmf(
     }
     fields = {key: value for key, value in fields.items() if value is not None}
     captures = [{"core:sample_start": 0}]
-    digest, written, lost = hashlib.sha512(), 0, 0
+    written = lost = 0
     meta = Path(base + META)
     with open(base + DATA, "wb") as data:
         try:
@@ -53,9 +53,7 @@ def write_sigmf(
                         {"core:sample_start": written, "core:global_index": written + lost}
                     )
                 data.write(samples.data)
-                digest.update(samples.data)
                 written += len(samples)
-            fields["core:sha512"] = digest.hexdigest()
         finally:  # what was written before an interruption stays readable
             document = {"global": fields, "captures": captures, "annotations": []}
             meta.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
