@@ -1,0 +1,64 @@
+"""LMMSE estimates of the detected devices' channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdetect.cell import Cell
+from gfdetect.detection.scaling import check_matrix
+from gfdetect.errors import InputError
+from gfdetect.stream import Array, Detection
+
+_NOISE_FLOOR = 1e-12  # of the mean power: keeps Sigma invertible where there is no noise
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The channels of K devices, gain included, in the order of `active`.
+
+    taps: K x snapshots x P, the weights of the columns of the detection's `tap_basis`, F.
+    response: K x snapshots x L, which is taps @ F.T: what multiplies each device's pilot.
+    error: K numbers: the mean squared error that the model expects of a response, over the
+        response's mean power. Near 1, the frame says nothing of that channel.
+    """
+
+    active: Array
+    taps: Array
+    response: Array
+    error: Array
+
+
+def estimate_channels(cell: Cell, received: Array, detection: Detection) -> Channels:
+    """Estimate the channels of `detection.active` from `received`, snapshots x L.
+
+        taps_n = g_n S_n^H Sigma^-1 y,    Sigma = sum_n g_n S_n S_n^H + s2 I,    S_n = diag(x_n) F
+
+    Gains and noise are the cell's where it knows them, and else the detection's estimates.
+    """
+    received = check_matrix("received", received, None, cell.length)
+    if len(detection.activity) != cell.devices:
+        raise InputError("the detection is of another cell: the numbers of devices differ")
+    active, basis = detection.active, detection.tap_basis
+    if basis is None and cell.profile is not None:
+        basis = cell.profile.basis(cell.bins, cell.fft_size)
+    if basis is None:
+        if len(active):
+            raise InputError('with taps = "auto", the detection must carry its tap_basis')
+        basis = np.zeros((cell.length, 0))
+    gains = detection.power if cell.gains is None else cell.gains[active]
+    if not len(active):
+        taps = np.zeros((0, len(received), basis.shape[1]), np.complex64)
+        return Channels(active, taps, taps @ basis.T.astype(np.complex64), np.zeros(0))
+
+    pilots = cell.pilots[active]
+    sigma = (pilots.T * gains) @ pilots.conj() * (basis @ basis.conj().T)
+    floor = _NOISE_FLOOR * sigma.diagonal().real.mean()
+    sigma += max(detection.noise_power, floor) * np.eye(cell.length)
+
+    signatures = pilots[:, :, None] * basis
+    filters = gains[:, None, None] * (np.linalg.inv(sigma) @ signatures).conj()
+    taps = (received @ filters).astype(np.complex64)
+    gram = basis.conj().T @ basis
+    learned = np.einsum("klp,klp->k", filters, signatures @ gram).real / gram.trace().real
+    response = taps @ basis.T.astype(np.complex64)
+    return Channels(active, taps, response, np.clip(1 - learned, 0, 1))
