@@ -1,0 +1,1 @@
+"""The paper's baselines: flat-fading methods that take each tap for a virtual device."""
