@@ -15,6 +15,7 @@ from gfdetect.errors import InputError, check_integer
 from gfdetect.receiver import receive
 from gfdetect.recordings import FORMATS, LAYOUTS, Recording, open_recording
 from gfdetect.reports import as_record, check_output, open_writer
+from gfdetect.reports.channels import ChannelWriter, check_channel_path
 from gfdetect.reports.plot import ActivityPlot
 from gfdetect.reports.summary import Summary, counted
 from gfdetect.stream import Chunk, Report
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="FILE", help=".jsonl, .csv or .sigmf-meta; default: standard output")
     add("--plot", type=Path, metavar="FILE.png", help="draw who was active when")
+    add("--channels", type=Path, metavar="FILE.npy", help="the detected devices' channel estimates")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -92,17 +94,24 @@ def _open_outputs(
     """Check every output before any is opened, and return what writes a report to them all."""
     out = None if args.out in (None, "-") else Path(args.out)
     taken = [*recording.files, *cell.source_files]
-    for path in filter(None, (args.plot,)):
+    for path in filter(None, (args.plot, args.channels)):
         check_output(path, taken)
         taken.append(path)
+    if args.channels:
+        check_channel_path(args.channels)
     plot = args.plot and ActivityPlot(args.plot, cell.devices, recording.files[0].name)
     writer = open_writer(out, protected=taken, recording=recording, span=span)
     writers = [stack.enter_context(closing(each)) for each in (writer, plot) if each]
+    channels = args.channels and stack.enter_context(
+        closing(ChannelWriter(args.channels, cell, args.symbols * recording.antennas))
+    )
 
     def write(report: Report) -> None:
         record = as_record(report)
         for each in writers:
             each.write(record)
+        if channels:
+            channels.write(report)
 
     return write
 

@@ -1,0 +1,54 @@
+"""Public captures, read as they are."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from files.formats import read_all
+from gfdetect.cli import main
+
+ROOT = Path(__file__).resolve().parents[2]
+DATA = ROOT.parent / "shared" / "data"
+pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the public data in ../shared is absent")
+
+
+@pytest.mark.parametrize("as_text", [True, False])
+@pytest.mark.parametrize(
+    ("name", "fft_size", "preamble"),
+    [
+        ("test_PRACHcapture", 24576, 20),
+        ("test_fullPRACH", 12288, 0),
+        ("experiments_detectUE", 12288, 3),
+    ],
+)
+def test_each_prach_capture_gives_its_one_preamble(
+    name, fft_size, preamble, as_text, tmp_path, capsys
+):
+    path = DATA / "otp4lte_prach" / f"{name}.infile"
+    words = [str(path)]
+    if not as_text:
+        np.array(path.read_text().split(",")[:-1], np.float32).tofile(tmp_path / "capture.dat")
+        words = [str(tmp_path / "capture.dat"), "--format", "cf32"]
+    assert main(["detect", *words, "--cell", str(ROOT / f"examples/prach_{fft_size}.toml")]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert [json.loads(line)["active"] for line in lines] == [[preamble]]
+
+
+@pytest.mark.filterwarnings("error::gfdetect.InputWarning")
+def test_renew_files_need_no_options_either_way_up():
+    paths = sorted((DATA / "renew_iris").glob("*.mat"))
+    assert len(paths) == 8
+    for path in paths:
+        ((name, *_),) = scipy.io.whosmat(path)
+        matrix = scipy.io.loadmat(path)[name].astype(np.complex64)
+        np.testing.assert_array_equal(
+            read_all(path)[0], matrix if "simo" in path.name else matrix.T
+        )
+
+
+def test_the_sigmf_logo_is_refused_as_real_valued(capsys):
+    logo, cell = DATA / "sigmf_logo" / "sigmf_logo.sigmf-meta", ROOT / "examples/prach_12288.toml"
+    assert main(["detect", str(logo), "--cell", str(cell)]) == 2
+    assert "needs complex IQ" in capsys.readouterr().err

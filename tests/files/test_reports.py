@@ -1,0 +1,141 @@
+"""Result files."""
+
+import csv
+import json
+import resource
+import signal
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+import sigmf
+from files.formats import SAVERS, random_signal, save_sigmf
+from gfdetect import Detection, Flag, InputError
+from gfdetect.recordings import open_recording
+from gfdetect.reports import as_record, open_writer
+from gfdetect.reports.plot import ActivityPlot
+from gfdetect.stream import Report
+
+SIGNAL = random_signal(300, 2)
+
+
+def record(frame, active=(3, 17), flags=Flag.NONE, probability=None):
+    active = np.array(active, int)
+    power = np.float32(1.02) + active
+    detection = Detection(np.zeros(20), active, power, 0.1, 0.4, flags, probability=probability)
+    return as_record(Report(frame, 80 * frame, detection, latency=0.01))
+
+
+RECORDS = [
+    record(0, probability=np.arange(20) / 20),
+    record(1, ()),
+    record(2, (), Flag.NOT_FINITE | Flag.CLIPPED),
+]
+
+
+def write(path, records=RECORDS, **options):
+    with closing(open_writer(path, **options)) as writer:
+        for each in records:
+            writer.write(each)
+    return path
+
+
+def test_json_lines(tmp_path):
+    first, _, last = write(tmp_path / "out.jsonl").read_text().splitlines()
+    assert first == (
+        '{"frame": 0, "sample": 0, "active": [3, 17], "power": [4.02, 18.02], '
+        '"probability": [0.15, 0.85], "noise_power": 0.1, "converged": true, "flags": []}'
+    )
+    assert last.endswith('"converged": false, "flags": ["not_finite", "clipped"]}')
+
+
+def test_csv_has_a_row_for_each_detection_and_each_empty_frame(tmp_path):
+    rows = list(csv.DictReader(write(tmp_path / "out.csv").read_text().splitlines()))
+    assert [(row["frame"], row["device"], row["power"], row["probability"]) for row in rows] == [
+        ("0", "3", "4.02", "0.15"),
+        ("0", "17", "18.02", "0.85"),
+        ("1", "", "", ""),
+        ("2", "", "", ""),
+    ]
+    assert (rows[3]["converged"], rows[3]["flags"]) == ("0", "not_finite clipped")
+
+
+@pytest.mark.filterwarnings("error:Found undeclared")
+@pytest.mark.parametrize(
+    "name", ["sigmf ci16_le", "sigmf foreign data", "raw hackrf", "collection", "archive", "npy"]
+)
+def test_annotations_are_valid_and_lead_to_the_same_samples(name, tmp_path):
+    paths, options = SAVERS[name](tmp_path, SIGNAL)
+    recording = open_recording(paths, **options)
+    path = write(tmp_path / "found.sigmf-meta", recording=recording, span=80)
+    document = json.loads(path.read_text())
+    sigmf.validate.validate(document)
+    first = 7000 if "foreign" in name else 0
+    marks = [(a["core:sample_start"] - first, a["core:label"]) for a in document["annotations"]]
+    assert marks == [(0, "3 17"), (160, "not_finite clipped")]
+    assert document["annotations"][0]["gfdetect:power"] == [4.02, 18.02]
+    if name.startswith(("sigmf", "raw")):
+        blocks = [chunk.samples for chunk in open_recording(path).chunks()]
+        np.testing.assert_array_equal(np.concatenate(blocks), SIGNAL)
+    else:
+        assert sigmf.sigmffile.fromfile(str(path)).get_global_field("core:metadata_only")
+    write(path, recording=recording)  # our own file may be written again
+
+
+def test_annotations_are_valid_where_the_recordings_metadata_is_not(tmp_path):
+    meta = save_sigmf(tmp_path / "x", SIGNAL.tobytes(), 2, author=7, extensions={"old": "style"})
+    path = write(tmp_path / "found.sigmf-meta", recording=open_recording(meta))
+    theirs = sigmf.sigmffile.fromfile(str(path))
+    theirs.validate()
+    np.testing.assert_array_equal(theirs.read_samples(), SIGNAL)
+
+
+def test_annotations_never_replace_metadata_even_of_another_recording(tmp_path):
+    meta = save_sigmf(tmp_path / "x", SIGNAL.tobytes(), 2)
+    before = meta.read_bytes()
+    with pytest.raises(InputError, match="overwrite your metadata"):
+        open_writer(meta)
+    with pytest.raises(InputError, match="holds no results"):
+        open_writer(meta.with_suffix(".sigmf-data"))
+    assert meta.read_bytes() == before
+
+
+@contextmanager
+def disk_with_room_for(size):
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+@pytest.mark.parametrize("suffix", [".jsonl", ".csv", ".sigmf-meta"])
+def test_a_full_disk_leaves_a_file_that_a_shorter_run_would(suffix, tmp_path):
+    records = [record(frame) for frame in range(50)]
+    shorter = {write(tmp_path / f"short{suffix}", records[:n]).read_bytes() for n in range(2, 50)}
+    for room in range(1000, 1200, 7):
+        with pytest.raises(OSError, match="are whole"), disk_with_room_for(room):
+            write(tmp_path / f"full{suffix}", records)
+        assert (tmp_path / f"full{suffix}").read_bytes() in shorter
+
+
+def test_annotations_are_valid_json_before_they_are_closed(tmp_path):
+    with closing(open_writer(tmp_path / "out.sigmf-meta")) as writer:
+        for frame in range(3):
+            assert (
+                len(json.loads((tmp_path / "out.sigmf-meta").read_text())["annotations"]) == frame
+            )
+            writer.write(record(frame))
+
+
+def test_the_plot_bins_a_long_run_and_loses_no_detection(tmp_path):
+    plot = ActivityPlot(tmp_path / "out.png", 20, r"$\not maths$")
+    for frame, active in ((5, [3]), (70_000, [17]), (1_000_000, [3, 4])):
+        plot.write(record(frame, active))
+    grid = plot.figure().axes[0].images[0].get_array()
+    assert grid.shape == (20, 977)
+    assert np.argwhere(~grid.mask).tolist() == [[3, 0], [3, 976], [4, 976], [17, 70_000 // 1024]]
+    assert grid[3, 0] == pytest.approx(10 * np.log10(4.02))
