@@ -1,0 +1,45 @@
+# conda build --channel conda-forge conda
+# This route is untested.
+{% set version = load_file_regex(load_file="python/gfdetect/__init__.py",
+                                 regex_pattern='__version__ = "(.+)"') %}
+
+package:
+  name: gnuradio-gfdetect
+  version: {{ version[1] }}
+
+source:
+  path: ..
+
+build:
+  # The wheel puts the block descriptions in share/gnuradio/grc/blocks, where GRC looks.
+  script: {{ PYTHON }} -m pip install . --no-deps --no-build-isolation -vv
+
+requirements:
+  host:
+    - python >=3.11
+    - pip
+    - setuptools >=64
+  run:
+    - python
+    - gnuradio-core 3.10.*
+    - numpy >=1.24
+    - scipy >=1.10
+    - numba >=0.59
+    - threadpoolctl >=3
+    - sigmf >=1.2
+    - h5py >=3.7
+    - matplotlib-base >=3.6
+    - tomli-w >=1
+    - tqdm >=4.60
+
+test:
+  imports:
+    - gfdetect
+    - gnuradio.gfdetect
+  commands:
+    - gr-gfdetect demo --frames 20
+
+about:
+  summary: Device activity detection for massive grant-free access, for GNU Radio
+  license: GPL-3.0-or-later
+  license_file: LICENSE

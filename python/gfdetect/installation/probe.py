@@ -1,0 +1,50 @@
+"""Prints, as JSON, what the interpreter that runs this script can import.
+
+It runs in a process of its own, because the interpreter may be GRC's, and because a GNU Radio
+built against another NumPy may crash.
+"""
+
+import importlib
+import json
+import site
+import sys
+from typing import Any
+
+
+def _gnuradio() -> dict[str, Any]:
+    gr = importlib.import_module("gnuradio.gr")
+    return {"gnuradio": gr.version()}
+
+
+def _blocks() -> dict[str, Any]:
+    return {"blocks": importlib.import_module("gnuradio.gfdetect").__file__}
+
+
+def _grc() -> dict[str, Any]:
+    gr = importlib.import_module("gnuradio.gr")
+    settings = importlib.import_module("gnuradio.grc.core.Config")
+    config = settings.Config(gr.version(), prefs=gr.prefs())
+    return {"block_paths": config.block_paths, "user_blocks": config.hier_block_lib_dir}
+
+
+def _blas() -> dict[str, Any]:
+    importlib.import_module("numpy")
+    pools = importlib.import_module("threadpoolctl").threadpool_info()
+    return {"blas": [pool["internal_api"] for pool in pools if pool["user_api"] == "blas"]}
+
+
+def main() -> None:
+    facts: dict[str, Any] = {
+        "python": list(sys.version_info[:2]),
+        "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
+    }
+    for question in (_blas, _gnuradio, _grc, _blocks):  # BLAS first: SciPy may load another
+        try:
+            facts |= question()
+        except Exception as error:
+            facts[f"no{question.__name__}"] = str(error).strip().split("\n")[0] or repr(error)
+        print(json.dumps(facts), flush=True)  # the last line before a crash still counts
+
+
+if __name__ == "__main__":
+    main()

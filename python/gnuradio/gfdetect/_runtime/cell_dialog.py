@@ -1,0 +1,38 @@
+"""The value of the Cell block while GRC edits a flowgraph. Generated code calls Cell itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gfdetect import Cell, InputError
+
+_PLAIN = (
+    *("fft_size", "cp_length", "activity", "false_alarm", "dynamic_range_db"),
+    *("frame_length", "remove_dc"),
+)
+_WITH_MODE = ("taps", "gains", "noise_power", "frame_offset", "carrier_offset")
+
+
+def cell_dialog(fields: Mapping[str, Any]) -> Cell:
+    """Return the cell that the fields of grc/gfdetect_cell.block.yml describe."""
+    try:
+        if fields["source"] == "file":
+            return Cell.load(fields["path"])
+        arguments = {key: fields[key] for key in _PLAIN}
+        for key in _WITH_MODE:
+            mode = str(fields[f"{key}_mode"])
+            arguments[key] = {"given": fields[key], "file": fields["gains_path"]}.get(mode, mode)
+        return Cell(subcarriers=fields["subcarriers"] or None, pilots=_pilots(fields), **arguments)
+    except InputError as error:
+        raise TypeError(error) from None  # GRC shows any error, but logs the others' tracebacks
+
+
+def _pilots(fields: Mapping[str, Any]) -> Any:
+    kind = str(fields["pilots"])
+    if kind == "file":
+        return fields["pilots_path"]
+    table = {"kind": kind, "devices": fields["devices"], "seed": fields["seed"]}
+    if kind == "designed":
+        table["antennas"] = fields["design_antennas"]
+        if isinstance(fields["activity"], float):
+            table["activity"] = fields["activity"]
+    return table

@@ -1,0 +1,97 @@
+"""Reports on a stream: an item of N activities, with the rest of the report in its tag."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio.gfdetect._runtime.intake import Tags
+from gnuradio.gfdetect._runtime.outlet import Packet
+from gnuradio.gfdetect._runtime.ports import Ports, frames_per_call
+
+from gfdetect import Cell, InputError
+from gfdetect.reports import as_record
+from gfdetect.stream import Array, Detection, Flag, Report
+
+# One flat vector, since every PMT call costs microseconds under the GIL: nine numbers, then the
+# active devices, their powers, their probabilities (if any), and a learned tap basis (if any).
+_REPORT = pmt.intern("gfdetect_report")
+
+
+def device_ports(cell: Cell) -> Ports:
+    return Ports(np.float32, cell.devices)
+
+
+def report_packet(cell: Cell, report: Report) -> Packet:
+    found = report.detection
+    chances = [] if found.probability is None else found.probability[found.active].tolist()
+    numbers = [report.frame, report.sample, report.latency, found.noise_power, found.threshold]
+    numbers += [
+        int(found.flags),
+        found.iterations,
+        len(found.active),
+        found.probability is not None,
+    ]
+    numbers += [*found.active.tolist(), *found.power.tolist(), *chances]
+    if cell.profile is None and found.tap_basis is not None:
+        numbers += found.tap_basis.astype(complex).ravel().view(float).tolist()
+    tag = (0, _REPORT, pmt.init_f64vector(len(numbers), numbers))
+    return Packet(found.activity[None], [tag], lambda: as_message(as_record(report)))
+
+
+def as_message(record: Mapping[str, Any]) -> Any:
+    """Return a PMT dictionary, with lists of numbers as uniform vectors."""
+    message = pmt.make_dict()
+    for key, value in record.items():
+        if key == "active":
+            item = pmt.init_s32vector(len(value), value)
+        elif key in ("power", "probability"):
+            item = pmt.init_f64vector(len(value), value)
+        elif isinstance(value, np.ndarray):
+            item = pmt.init_c32vector(value.size, value.ravel().tolist())
+        else:
+            item = pmt.to_pmt(value)
+        message = pmt.dict_add(message, pmt.intern(key), item)
+    return message
+
+
+class ReportReader:
+    def __init__(self, cell: Cell) -> None:
+        self.ports = device_ports(cell)
+        self.most_rows = frames_per_call(4 * cell.devices)
+        self._cell = cell
+
+    def read(self, rows: Array, tags: Tags) -> Iterator[Report]:
+        found = dict(tags(_REPORT))
+        if len(found) != len(rows):
+            raise InputError(
+                "activities came without their tags: take them from an Activity Detector or a "
+                "Receiver, through blocks that pass tags"
+            )
+        for row, tag in found.items():
+            yield self._report(rows[row], pmt.f64vector_elements(tag))
+
+    def _report(self, activity: Array, numbers: list[float]) -> Report:
+        frame, sample, latency, noise, threshold, flags, iterations, count, bayesian = numbers[:9]
+        rest, size = np.array(numbers[9:]), int(count)
+        active, power, rest = rest[:size].astype(np.int64), rest[size : 2 * size], rest[2 * size :]
+        probability = None
+        if bayesian:
+            probability = np.zeros(len(activity))
+            probability[active], rest = rest[:size], rest[size:]
+        basis = rest.view(complex).reshape(self._cell.length, -1) if len(rest) else None
+        detection = Detection(
+            activity,
+            active,
+            power,
+            noise,
+            threshold,
+            Flag(int(flags)),
+            int(iterations),
+            probability,
+            basis,
+        )
+        return Report(int(frame), int(sample), detection, latency)
+
+    def finish(self) -> None:
+        pass

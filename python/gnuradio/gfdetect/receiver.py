@@ -1,0 +1,44 @@
+"""The Receiver block."""
+
+from typing import Any
+
+from gnuradio.gfdetect._runtime.block import check_cell
+from gnuradio.gfdetect._runtime.detecting_block import DetectingBlock
+from gnuradio.gfdetect._runtime.sample_stream import front_end_stages
+
+from gfdetect import Cell
+from gfdetect.covariance import Accumulator
+from gfdetect.detection import Detector
+
+
+class receiver(DetectingBlock):
+    """The OFDM Front End, Covariance Accumulator and Activity Detector in one block.
+
+    It has the input of the first, the outputs of the last and the parameters of all three.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        antennas: int,
+        algorithm: str = "fast",
+        *,
+        vector: bool = True,
+        frame_tag: str = "",
+        sample_rate: float | None = None,
+        symbols: int = 1,
+        threshold: float | None = None,
+        workers: int = 1,
+        time_budget: float | None = None,
+        overload: str = "hold",
+        summary: bool = True,
+        **options: Any,
+    ) -> None:
+        def stages() -> tuple[Any, ...]:
+            front = front_end_stages(cell, antennas, vector, frame_tag, sample_rate)
+            return *front, Accumulator(symbols)
+
+        detector = Detector(
+            check_cell(cell), algorithm, threshold=threshold, time_budget=time_budget, **options
+        )
+        super().__init__("Receiver", stages, detector, workers, overload, summary)
