@@ -23,7 +23,7 @@ class ErrorCount:
     false_alarms: int = 0
 
     def add(self, active: ArrayLike, truth: ArrayLike) -> None:
-        """Count a frame. `active` lists the devices decided active; `truth` has N zeros and ones."""
+        """Count a frame: `active` lists the devices reported; `truth` has N zeros and ones."""
         sent = np.asarray(truth) != 0
         listed = np.asarray(active)
         if sent.ndim != 1:

@@ -28,7 +28,7 @@ def solve(problem: Problem, *, damping: float = 0.7, max_iterations: int = 200) 
     sensing = adjoint.conj().T
     prior = np.full(devices, _FIRST_PRIOR) if problem.prior is None else problem.prior
     gains = np.full(devices, 1 / prior.sum()) if problem.gains is None else problem.gains
-    estimate = np.zeros((len(adjoint), observed.shape[1]), np.complex64)
+    estimate: Array = np.zeros((len(adjoint), observed.shape[1]), np.complex64)
     residual, level = observed, _level(observed, problem.noise)
 
     iterations, flags = 0, Flag.NONE

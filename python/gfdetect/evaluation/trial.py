@@ -1,0 +1,90 @@
+"""One draw of a scenario, shown to several detectors. It depends on its seed and number alone."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is limited too)
+from threadpoolctl import threadpool_limits
+
+from gfdetect.cell import Cell
+from gfdetect.covariance import sample_covariance
+from gfdetect.detection import Detector
+from gfdetect.errors import InputWarning
+from gfdetect.evaluation.curve import GENIE, Curve
+from gfdetect.evaluation.error_count import ErrorCount
+from gfdetect.evaluation.genie import genie_log_odds
+from gfdetect.evaluation.scenario import Scenario
+from gfdetect.evaluation.tally import Histogram, Tally
+from gfdetect.simulation import Simulator
+from gfdetect.stream import Array
+
+_warm: set[str] = set()
+
+
+class _Verdict(NamedTuple):
+    active: Array
+    scores: Array  # what a tuned threshold is applied to
+    converged: bool = True
+
+
+def run_trial(scenario: Scenario, curves: Sequence[Curve], seed: int, trial: int) -> list[Tally]:
+    """Return a tally for each curve. The curves take turns, so that their times compare."""
+    _prepare_process()
+    cell, simulator = scenario.draw(seed, trial)
+    frames = list(scenario.frames(simulator))
+    truths = np.array([truth for _, truth in frames])
+    lost = _Verdict(np.zeros(0, int), np.zeros(cell.devices), converged=False)
+    tallies = []
+    for curve in curves:
+        judge = _genie(cell, simulator) if curve.algorithm == GENIE else _detector(cell, curve)
+        start = time.thread_time()
+        verdicts = [lost if received is None else judge(received, t) for received, t in frames]
+        seconds = time.thread_time() - start
+        own = ErrorCount()
+        for verdict, truth in zip(verdicts, truths, strict=True):
+            own.add(verdict.active, truth)
+        scores = np.array([verdict.scores for verdict in verdicts])
+        sent, idle = Histogram.of(scores[truths]), Histogram.of(scores[~truths])
+        tallies.append(Tally(own, sent, idle, sum(not v.converged for v in verdicts), seconds))
+    return tallies
+
+
+@cache
+def _prepare_process() -> None:
+    threadpool_limits(1, "blas")  # threads would change the rounding, and escape the clock
+    warnings.simplefilter("ignore", InputWarning)  # a poor fit may be just what is measured
+
+
+def _detector(cell: Cell, curve: Curve) -> Callable[[Array, Array], _Verdict]:
+    detector = Detector(cell, curve.algorithm, **curve.options)
+    if curve.label not in _warm:
+        detector.warm_up()
+        _warm.add(curve.label)
+
+    def judge(received: Array, _: Array) -> _Verdict:
+        found = detector.detect_received(received)
+        scores = found.activity if found.probability is None else found.probability
+        return _Verdict(found.active, scores, found.converged)
+
+    return judge
+
+
+def _genie(cell: Cell, simulator: Simulator) -> Callable[[Array, Array], _Verdict]:
+    profile = simulator.profile
+    heard = profile.powers > 0
+    told = cell.replace(
+        taps={"delays": profile.delays[heard], "powers_db": 10 * np.log10(profile.powers[heard])},
+        gains=np.maximum(simulator.gains, 1e-30),
+        noise_power=simulator.noise_power,
+        activity=np.clip(simulator.activity, 1e-15, 1 - 1e-15),
+    )
+
+    def judge(received: Array, truth: Array) -> _Verdict:
+        log_odds = genie_log_odds(told, sample_covariance(received), len(received), truth)
+        return _Verdict(np.flatnonzero(log_odds > 0), log_odds)
+
+    return judge
