@@ -13,8 +13,8 @@ parameters:
     label: Algorithm
     dtype: string
     default: "'fast'"
-    options: ["'fast'", "'map'", "'alg1'", "'alg2'", "'bl-mle'"]
-    option_labels: [Fast, MAP (Bayesian), Algorithm 1, Algorithm 2, 'Baseline: ML']
+    options: ["'fast'", "'map'", "'alg1'", "'alg2'", "'bl-mle'", "'bl-gl'", "'bl-amp'"]
+    option_labels: [Fast, MAP (Bayesian), Algorithm 1, Algorithm 2, 'Baseline: ML', 'Baseline: group LASSO', 'Baseline: AMP']
 -   id: threshold
     label: Threshold
     dtype: raw
@@ -71,7 +71,7 @@ asserts:
 - >-
     ${ hasattr(cell, 'pilots') or not "Cell must be the ID of a Cell block that has no error" }
 - >-
-    ${ algorithm in ('fast', 'map', 'alg1', 'alg2', 'bl-mle') or not "Algorithm must be one of these" }
+    ${ algorithm in ('fast', 'map', 'alg1', 'alg2', 'bl-mle', 'bl-gl', 'bl-amp') or not "Algorithm must be one of these" }
 - >-
     ${ threshold is None or threshold > 0 or not "Threshold must be above 0, or None to derive it" }
 - >-

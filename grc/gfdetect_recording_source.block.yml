@@ -7,7 +7,7 @@ parameters:
 -   id: paths
     label: Recording
     dtype: file_open
-    default: recording.sigmf-meta
+    default: simulated.sigmf-meta
 -   id: antennas
     label: Antennas
     dtype: int

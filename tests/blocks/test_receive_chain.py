@@ -14,7 +14,10 @@ from flowgraphs import (
     stages,
     vector_source,
 )
-from gfdetect import InputError, InputWarning
+from gfdetect import InputWarning
+from gfdetect.channel_estimation import estimate_channels
+from gfdetect.detection import Detector
+from gfdetect.receiver import receive
 from gfdetect.recordings import write_sigmf
 from gfdetect.stream import Chunk
 from gnuradio import blocks, gfdetect, gr
@@ -43,6 +46,7 @@ def test_results_do_not_depend_on_how_the_stream_is_cut(tmp_path, cut, one_block
         ("alg1", {}),
         ("alg2", {}),
         ("map", {}),
+        ("bl-amp", {}),
         ("map", {"activity": None}),
         ("fast", {"gains": "unknown", "noise_power": "unknown"}),
         ("fast", {"taps": "auto"}),
@@ -52,16 +56,6 @@ def test_three_workers_give_the_librarys_results_in_order(tmp_path, algorithm, c
     samples, cell = simulate(small_cell(), 60), small_cell(**changes)
     records = detect(tmp_path, cell, vector_source(samples), *stages(cell, algorithm, workers=3))
     assert records == library_records(cell, [Chunk(samples)], algorithm)
-
-
-def test_only_the_receiver_takes_an_algorithm_that_needs_the_samples(tmp_path):
-    cell = small_cell()
-    samples = simulate(cell, 3)
-    receiver = gfdetect.receiver(cell, ANTENNAS, "bl-amp")
-    records = detect(tmp_path, cell, vector_source(samples), receiver)
-    assert records == library_records(cell, [Chunk(samples)], "bl-amp")
-    with pytest.raises(InputError, match="use the Receiver"):
-        gfdetect.activity_detector(cell, "bl-amp")
 
 
 def test_front_end_and_accumulator_match_numpy():
@@ -232,3 +226,28 @@ def test_blocks_work_inside_a_users_hierarchical_block(tmp_path):
     inner = gr.hier_block2("mine", gr.io_signature(1, 1, 64), gr.io_signature(1, 1, 4 * 40))
     inner.connect(inner, *stages(cell), inner)
     assert len(detect(tmp_path, cell, vector_source(simulate(cell, 5)), inner)) == 5
+
+
+@pytest.mark.filterwarnings("ignore::gfdetect.InputWarning")
+@pytest.mark.parametrize("taps", [2, "auto"])
+def test_channel_estimates_are_the_librarys(taps):
+    cell, samples = small_cell(taps=taps), simulate(small_cell(), 24, symbols=2)
+    samples[60] = np.nan
+    front_end, accumulator, detector = stages(cell, symbols=2)
+    estimator = gfdetect.channel_estimator(cell, ANTENNAS, symbols=2)
+    responses, store = blocks.vector_sink_c(17), blocks.message_debug()
+    graph = chain(vector_source(samples), front_end, accumulator, detector, (estimator, 1))
+    graph.connect(front_end, estimator, responses)
+    graph.msg_connect(estimator, "channels", store, "store")
+    run(graph, 13)
+    reports = list(receive([Chunk(samples)], ANTENNAS, Detector(cell), symbols=2))
+    expected = [estimate_channels(cell, each.received, each.detection) for each in reports]
+    assert store.num_messages() == 24
+    for index, channels in enumerate(expected):
+        message = pmt.to_python(store.get_message(index))
+        assert (message["frame"], list(message["active"])) == (index, list(channels.active))
+        np.testing.assert_allclose(message["taps"].reshape(message["shape"]), channels.taps, 1e-5)
+    flat = np.concatenate([channels.response.ravel() for channels in expected])
+    np.testing.assert_allclose(responses.data(), flat, 1e-5)
+    tagged = [pmt.to_python(tag.value)["frame"] for tag in responses.tags()]
+    assert tagged == [each.frame for each in reports if len(each.detection.active)]

@@ -33,7 +33,7 @@ def until(condition):
     deadline = time.monotonic() + 100
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(0.05)
 
 
 def lines(path):
@@ -47,7 +47,7 @@ def slow_down(monkeypatch, seconds):
 
 def test_controls_act_while_running(tmp_path):
     cell, out = small_cell(), tmp_path / "out.jsonl"
-    source = gfdetect.channel_source(cell, ANTENNAS, frame_rate=100, activity=0.3)
+    source = gfdetect.channel_source(cell, ANTENNAS, frame_rate=30, activity=0.2)
     receiver = gfdetect.receiver(cell, ANTENNAS)
     graph = chain(source, receiver, gfdetect.detection_sink(cell, out))
 

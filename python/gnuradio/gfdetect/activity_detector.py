@@ -6,8 +6,8 @@ from gnuradio.gfdetect._runtime.block import check_cell
 from gnuradio.gfdetect._runtime.detecting_block import DetectingBlock
 from gnuradio.gfdetect._runtime.matrix_stream import CovarianceReader
 
-from gfdetect import Cell, InputError
-from gfdetect.detection import ALGORITHMS, Detector
+from gfdetect import Cell
+from gfdetect.detection import Detector
 
 
 class activity_detector(DetectingBlock):
@@ -32,7 +32,6 @@ class activity_detector(DetectingBlock):
         summary: bool = True,
         **options: Any,
     ) -> None:
-        _check_algorithm(algorithm)
         detector = Detector(
             check_cell(cell), algorithm, threshold=threshold, time_budget=time_budget, **options
         )
@@ -44,12 +43,3 @@ class activity_detector(DetectingBlock):
             overload,
             summary,
         )
-
-    def set_algorithm(self, algorithm: str) -> None:
-        _check_algorithm(algorithm)
-        super().set_algorithm(algorithm)
-
-
-def _check_algorithm(name: str) -> None:
-    if name in ALGORITHMS and ALGORITHMS[name].needs_received:
-        raise InputError(f"{name} needs more than a covariance: use the Receiver block")

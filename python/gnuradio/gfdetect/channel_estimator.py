@@ -12,6 +12,7 @@ from gnuradio.gfdetect._runtime.pairing import paired
 from gnuradio.gfdetect._runtime.report_stream import ReportReader, as_message
 
 from gfdetect import Cell
+from gfdetect.channel_estimation import estimate_channels
 from gfdetect.covariance import Accumulator
 from gfdetect.stream import Frame, Report
 
@@ -48,7 +49,7 @@ class channel_estimator(Block):
             yield pair and self._estimate(*pair)
 
     def _estimate(self, report: Report, frame: Frame) -> Packet:
-        from gfdetect.channel_estimation import estimate_channels
+        assert frame.received is not None
 
         channels = estimate_channels(self._cell, frame.received, report.detection)
         about = {

@@ -27,8 +27,6 @@ _usual_formatwarning = warnings.formatwarning
 
 def record(block: str, error: Exception, graph: gr.top_block | None) -> None:
     """Report `error`, and stop `graph` once the blocks downstream have had time to finish."""
-    if repr(error) in map(repr, _failures):  # both halves of a block may meet the same one
-        return
     _failures.append(error)
     if not isinstance(error, InputError | OSError):  # a fault of ours: say where it arose
         traceback.print_exception(error)
