@@ -8,6 +8,9 @@ from gfdetect.arrays import headings, join_parts, named_parts, open_array
 from gfdetect.errors import InputError, warn
 from gfdetect.limits import MAX_DEVICES, MAX_PILOT_VALUES
 from gfdetect.stream import Array
+from gfdetect.text import file_size
+
+_MAX_BYTES = 2**32
 
 
 def read_vector(path: Path, what: str) -> Array:
@@ -56,6 +59,8 @@ def read_matrix(path: Path, what: str, columns: int) -> Array:
 
 
 def _read(path: Path, what: str, max_values: int, *, one_column: bool) -> tuple[Array, list[str]]:
+    if file_size(path) > _MAX_BYTES:
+        raise InputError(f"{what} file {path} is larger than 4 GiB, the limit: check the path")
     array = open_array(path, table=what, one_column=one_column)
     rows, columns = array.shape
     if not 0 < rows * columns <= max_values:

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 import scipy.io
-from files.formats import SAVERS, random_signal, read_all
+from files.formats import SAVERS, encode, random_signal, read_all
 from gfdetect import InputError, InputWarning
 from gfdetect.recordings import open_recording
 
@@ -50,6 +50,18 @@ def test_a_nearly_square_matrix_asks_for_the_antennas(tmp_path):
     np.testing.assert_array_equal(read_all(tmp_path / "x.npy", antennas=128)[0], signal)
 
 
+@pytest.mark.parametrize("scale", [1, 0.1])
+def test_only_cf32_is_guessed_from_the_bytes(scale, tmp_path):
+    signal, path = scale * SIGNAL, tmp_path / "x.dat"
+    for code in ("<f8", ">f4", "<i4", "<i2", "i1", "u1"):
+        path.write_bytes(encode(signal, code))
+        with pytest.raises(InputError, match="give --format"):
+            open_recording(path)
+    signal.tofile(path)
+    with pytest.warns(InputWarning, match="reading it as cf32"):
+        np.testing.assert_array_equal(read_all(path, antennas=3)[0], signal)
+
+
 def huge_header(path):
     with open(path, "wb") as file:
         header = {"descr": "<c8", "fortran_order": False, "shape": (10**12, 10**6)}
@@ -63,7 +75,6 @@ def huge_header(path):
         ("x.cf32", lambda path: path.mkdir(), {}, "is a folder"),
         ("x.cf32", os.mkfifo, {}, "is a pipe"),
         ("x.cf32", lambda path: path.touch(), {}, "is empty"),
-        ("x.dat", SIGNAL.tofile, {}, "give --format"),
         ("x.dat", SIGNAL.tofile, {"format": "sc61"}, "did you mean 'sc16'"),
         ("x.dat", SIGNAL.tofile, {"format": "rf32_le"}, "complex IQ"),
         ("x.cf32", SIGNAL.tofile, {"antennas": 10**9}, "from 1 to 4,096"),

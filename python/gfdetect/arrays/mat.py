@@ -183,7 +183,12 @@ def _hdf5_variables(path: Path) -> dict[str, _Variable]:
             opener = partial(_Dataset, path, item, is_complex)
             variables[name.replace("/", ".")] = _Variable(item.shape[::-1], is_complex, opener)
 
-    h5py.File(path, "r", locking=False, rdcc_nbytes=2**24).visititems(add)
+    file = h5py.File(path, "r", locking=False, rdcc_nbytes=2**24)
+    cache = file.id.get_mdc_config()  # it would keep the index of every chunk read so far
+    cache.set_initial_size = True
+    cache.min_size = cache.initial_size = cache.max_size = 2**16
+    file.id.set_mdc_config(cache)
+    file.visititems(add)
     return variables
 
 

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from gfdetect.arrays import mat, npy
 from gfdetect.errors import InputError, check_choice, check_integer, warn
 from gfdetect.limits import MAX_ANTENNAS
@@ -30,7 +32,7 @@ from gfdetect.recordings.sigmf_reader import (
 from gfdetect.text import decode, read_start
 
 LAYOUTS = ("interleaved", "planar")
-_MATRIX_SUFFIXES = (".npy", ".mat", ".csv", ".tsv", ".txt")
+_MATRIX_SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt")
 _DETACHED = ".hdr"
 
 FilePath = str | os.PathLike[str]
@@ -126,6 +128,11 @@ def _open_file(
     if _is_numeric_text(start) or (kind is None and path.suffix.lower() in _MATRIX_SUFFIXES):
         return open_matrix(path, name, kind, antennas, planar)
     kind = kind or find_sample_type(path.suffix[1:])
+    if kind is None and _could_be_cf32(start):
+        warn(
+            f"{path} does not tell its sample type: reading it as cf32. If it is not, give --format"
+        )
+        kind = find_sample_type("cf32")
     if kind is None:
         raise InputError(
             f"{path} does not tell its sample type. If it is raw IQ, give --format "
@@ -139,6 +146,16 @@ def _is_numeric_text(start: bytes) -> bool:
     text = decode(start)
     plain = len(re.findall(r"[ -~\t\r\n]", text))
     return plain > 0.9 * len(text) and len(re.findall(r"[0-9]", text)) > 0.15 * len(text)
+
+
+def _could_be_cf32(start: bytes) -> bool:
+    """Read as floats, any other type has NaNs or spans dozens of orders of magnitude."""
+    values = np.frombuffer(start, "<f4", len(start) // 4)
+    in_both_parts = min(np.count_nonzero(values[::2]), np.count_nonzero(values[1::2])) >= 8
+    if not in_both_parts or not np.isfinite(values).all():
+        return False
+    low, high = np.quantile(np.abs(values[values != 0]), (0.1, 1))
+    return bool(low > 1e-12 and high < min(1e12, 1e6 * low))
 
 
 def _refuse_repeats(parts: list[Recording]) -> None:

@@ -53,7 +53,7 @@ class ActivityPlot:
         raster, count = figure.subplots(2, sharex=True, height_ratios=(4, 1))
         self._draw_power(raster, edges)
         self._draw_count(count, edges)
-        raster.set_title(self._title, parse_math=False)
+        raster.set_title(self._title.encode(errors="replace").decode(), parse_math=False)
         count.set(xlabel=_binned("Frame", self._frames_per_column), xlim=(-0.5, self._end - 0.5))
         for axis in (raster.yaxis, count.xaxis, count.yaxis):
             axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
