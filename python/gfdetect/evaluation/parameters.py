@@ -60,6 +60,8 @@ def parse_axis(text: str) -> tuple[str, tuple[Any, ...]]:
             values.append(parse_value(item))
     if len(values) > MAX_VALUES:
         raise InputError(f"{name} has more than {MAX_VALUES} values: list fewer")
+    if any(value in values[:place] for place, value in enumerate(values)):
+        raise InputError(f"a value of {name} is given twice: list each once")
     return name, tuple(values)
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
 from gfdetect.evaluation.figures import Figure
 from gfdetect.evaluation.summaries import Row
@@ -94,7 +94,7 @@ def _against_parameter(axes: Axes, figure: Figure, rows: list[Row], column: str)
         seen = np.where(y > 0, y, np.nan)
         axes.plot(x, seen, **style)
         beside = 1.3 * (number - (len(curves) - 1) / 2) * numeric  # points: bars must not overlap
-        shift = offset_copy(axes.transData, axes.get_figure(), beside, units="points")
+        shift = axes.transData + ScaledTranslation(beside / 72, 0, axes.figure.dpi_scale_trans)
         for bar in zip(x[y > 0], low[y > 0], high[y > 0], strict=True):
             look: Style = {"color": style["color"], "linewidth": 0.9, "transform": shift}
             axes.add_artist(Line2D([bar[0]] * 2, bar[1:], **look))

@@ -1,28 +1,20 @@
-"""Where jobs run: on this machine's cores, or on a Dask cluster. Results come as they finish."""
+"""Runs jobs on this machine's cores. Results come as they finish."""
 
-import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
-from functools import partial
 from itertools import islice
-from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from gfdetect import __version__
-from gfdetect.errors import InputError, warn
 from gfdetect.evaluation.curve import Curve
 from gfdetect.evaluation.scenario import Scenario
 from gfdetect.evaluation.tally import Tally
 from gfdetect.evaluation.trial import run_trial
 
-_JOBS_PER_WORKER = 3
-_CONNECT_SECONDS = 10
-_RESUME = "The finished trials are kept: run the same command to resume"
+HOW_TO_RESUME = "The finished trials are kept: run the same command to resume"
 
 
 class Job(NamedTuple):
@@ -41,88 +33,58 @@ def available_cores() -> int:
 
 
 def run_locally(jobs: Iterable[Job], workers: int) -> Results:
+    """Each worker has a pipe of its own. The standard library's pools share theirs, and can hang
+    when a worker is killed.
+    """
     if workers == 1:
         yield from ((job, run_trial(*job)) for job in jobs)
         return
     context = multiprocessing.get_context("spawn")
-    lifeline, held_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, _start_worker, (lifeline,))
+    waiting = iter(jobs)
+    processes = []
+    busy: dict[Any, Job] = {}
     try:
-        yield from _stream(iter(jobs), lambda job: pool.submit(run_trial, *job), lambda: workers)
-        pool.shutdown()
-    except BrokenProcessPool:
+        for job in islice(waiting, workers):
+            pipe, far_end = context.Pipe()
+            process = context.Process(target=_work, args=(far_end,))
+            process.start()
+            processes.append(process)
+            far_end.close()
+            busy[pipe] = job
+        for pipe, job in busy.items():
+            pipe.send(job)
+        while busy:
+            for pipe in cast(list[Any], multiprocessing.connection.wait(busy)):
+                job, result = busy.pop(pipe), pipe.recv()
+                if isinstance(result, Exception):
+                    raise result
+                if following := next(waiting, None):
+                    busy[pipe] = following
+                    pipe.send(following)
+                yield job, result
+    except (EOFError, ConnectionError):
         raise OSError(
-            f"a worker was killed; if memory ran out, lower --workers. {_RESUME}"
+            f"a worker was killed; if memory ran out, lower --workers. {HOW_TO_RESUME}"
         ) from None
     finally:
-        held_end.close()
-        pool.shutdown()
-        lifeline.close()
+        for process in processes:
+            process.kill()
+            process.join()
 
 
-def run_on_dask(jobs: Iterable[Job], address: str) -> Results:
-    """The scheduler gives a lost worker's jobs to another."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot reach a Dask scheduler at {address} ({error}): give the address that "
-            "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
-        ) from None
-    scenarios: dict[str, Any] = {}
+def _work(pipe: multiprocessing.connection.Connection) -> None:
+    """Run jobs. Leave Ctrl-C to the parent, and end at once if the parent is killed."""
 
-    def submit(job: Job) -> Future[list[Tally]]:
-        # The pilots travel once. Unlike scattered data, a task's result outlives its worker.
-        name = job.scenario.fingerprint
-        if name not in scenarios:
-            scenarios[name] = client.submit(partial(_same_release, __version__, job.scenario))
-        task = partial(run_trial, curves=job.curves, seed=job.seed, trial=job.trial)
-        return executor.submit(task, scenarios[name])
-
-    with client:
-        executor = client.get_executor(pure=False)
-        if not client.nthreads():
-            warn(f"the scheduler at {address} has no workers: waiting for `dask worker {address}`")
-        try:
-            yield from _stream(iter(jobs), submit, lambda: sum(client.nthreads().values()))
-        except (CancelledError, OSError, distributed.KilledWorker, ImportError) as error:
-            raise OSError(
-                f"the cluster failed ({error}). Check that the scheduler runs, and that every "
-                f"worker has gr-gfdetect {__version__} and memory to spare. {_RESUME}"
-            ) from None
-
-
-def _stream(
-    jobs: Iterator[Job], submit: Callable[[Job], Future[list[Tally]]], workers: Callable[[], int]
-) -> Results:
-    """Keep a few jobs waiting for each worker, however many there are to do."""
-    pending: dict[Future[list[Tally]], Job] = {}
-    while True:
-        room = _JOBS_PER_WORKER * max(workers(), 1) - len(pending)
-        pending |= {submit(job): job for job in islice(jobs, max(room, 0))}
-        if not pending:
-            return
-        for future in wait(pending, timeout=1, return_when=FIRST_COMPLETED).done:
-            yield pending.pop(future), future.result()
-
-
-def _start_worker(lifeline: Connection) -> None:
-    """Leave Ctrl-C to the parent, and end when it lets go of the lifeline or is killed."""
-
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+    def end_with_parent() -> None:
+        cast(Any, multiprocessing.parent_process()).join()
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _same_release(version: str, scenario: Scenario) -> Scenario:
-    if version != __version__:
-        raise ImportError(f"a worker has gr-gfdetect {__version__}")
-    return scenario
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while job := pipe.recv():
+            try:
+                result: object = run_trial(*job)
+            except Exception as error:
+                result = error
+            pipe.send(result)

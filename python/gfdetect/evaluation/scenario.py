@@ -57,18 +57,27 @@ class Scenario:
         antennas = check_integer("antennas", antennas, 1, limits.MAX_ANTENNAS)
         cell = _cell(settings, base, antennas, seed)
         channel = {key: settings[name] for name, key in _CHANNEL_KEYS.items() if name in settings}
+        try:  # refuses bad values before any work is done
+            gains = Simulator(cell, antennas, gains=channel.get("gains")).gains
+            Simulator(cell, antennas, **channel)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(f"the channel's parameters must be numbers: check {channel}") from None
         if "snr_db" in settings:
+            if "noise_power" in channel or ("noise_power" in settings and cell.noise_power):
+                raise InputError("snr_db sets the noise power: give one or the other")
             snr = 10 ** (check_number("snr_db", settings["snr_db"], -100, 100) / 10)
-            noise = float(np.mean(channel.get("gains", 1 if cell.gains is None else cell.gains)))
+            noise_power = float(gains.mean() / snr)
             if cell.noise_power is None:
-                channel["noise_power"] = noise / snr
+                channel["noise_power"] = noise_power
             else:
-                cell = cell.replace(noise_power=noise / snr)
+                cell = cell.replace(noise_power=noise_power)
         learned = (cell.profile, cell.activity, cell.frame_offset, cell.carrier_offset)
         learns = cell.remove_dc or any(value is None for value in learned)
         run_length = settings.get("run_length", _FRAMES_TO_LEARN if learns else 1)
         kind = settings.get("pilots", "gaussian" if base is None else None)
-        scenario = cls(
+        return cls(
             cell,
             antennas,
             channel,
@@ -76,8 +85,6 @@ class Scenario:
             sampled=bool(_ACT_ON_SAMPLES & settings.keys()),
             run_length=check_integer("run_length", run_length, 1, 10_000),
         )
-        Simulator(cell, antennas, **channel)  # refuses bad values before any work is done
-        return scenario
 
     @cached_property
     def fingerprint(self) -> str:

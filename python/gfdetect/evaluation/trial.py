@@ -33,7 +33,8 @@ class _Verdict(NamedTuple):
 
 def run_trial(scenario: Scenario, curves: Sequence[Curve], seed: int, trial: int) -> list[Tally]:
     """Return a tally for each curve. The curves take turns, so that their times compare."""
-    _prepare_process()
+    _limit_blas()
+    warnings.simplefilter("ignore", InputWarning)  # a poor fit may be just what is measured
     cell, simulator = scenario.draw(seed, trial)
     frames = list(scenario.frames(simulator))
     truths = np.array([truth for _, truth in frames])
@@ -54,9 +55,8 @@ def run_trial(scenario: Scenario, curves: Sequence[Curve], seed: int, trial: int
 
 
 @cache
-def _prepare_process() -> None:
+def _limit_blas() -> None:
     threadpool_limits(1, "blas")  # threads would change the rounding, and escape the clock
-    warnings.simplefilter("ignore", InputWarning)  # a poor fit may be just what is measured
 
 
 def _detector(cell: Cell, curve: Curve) -> Callable[[Array, Array], _Verdict]:

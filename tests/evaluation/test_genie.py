@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from gfdetect import InputError
+from gfdetect.covariance import sample_covariance
+from gfdetect.evaluation.genie import genie_log_odds
+from gfdetect.simulation import Simulator, paper_cell
+
+
+def log_likelihood(cell, received, activity):
+    basis = cell.profile.basis(cell.bins, cell.fft_size)
+    sigma = cell.noise_power * np.eye(cell.length, dtype=complex)
+    for n in np.flatnonzero(activity):
+        block = np.diag(cell.pilots[n]) @ basis
+        sigma += cell.gains[n] * block @ block.conj().T
+    quadratic = sum((y.conj() @ np.linalg.solve(sigma, y)).real for y in received.astype(complex))
+    return -quadratic - len(received) * np.linalg.slogdet(sigma)[1]
+
+
+@pytest.mark.parametrize(("taps", "antennas"), [(1, 1), (3, 5), ([1, 0.3, 0, 0.1], 40)])
+def test_log_odds_are_those_of_bayes_rule(taps, antennas):
+    rng = np.random.default_rng(0)
+    gains, prior = rng.uniform(0.1, 10, 15), rng.uniform(0.1, 0.5, 15)
+    cell = paper_cell(devices=15, length=12, taps=taps, gains=gains, activity=prior)
+    received, truth = Simulator(cell, antennas).received([1, 4, 9])
+    expected = []
+    for n in range(15):
+        on, off = truth.activity, truth.activity
+        on[n], off[n] = True, False
+        ratio = log_likelihood(cell, received, on) - log_likelihood(cell, received, off)
+        expected.append(ratio + np.log(prior[n] / (1 - prior[n])))
+    found = genie_log_odds(cell, sample_covariance(received), antennas, truth.activity)
+    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-7)
+
+
+def test_it_needs_to_be_told_everything():
+    with pytest.raises(InputError, match="needs a cell with gains"):
+        genie_log_odds(paper_cell(devices=4, length=8, gains="unknown"), np.eye(8), 1, np.zeros(4))
