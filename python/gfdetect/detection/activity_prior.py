@@ -36,7 +36,7 @@ class ActivityPrior:
         self._frames = self._frames * (1 - 1 / _MEMORY) + 1
 
     def _estimate(self) -> Array:
-        """Draw each device's rate towards the cell's, by as much as chance explains their spread."""
+        """Draw each device's rate towards the cell's, as far as chance explains their spread."""
         rates = self._counts / self._frames
         mean = (self._counts.sum() + 0.5) / (self._frames * len(rates) + 1)
         chance = mean * (1 - mean) / self._frames

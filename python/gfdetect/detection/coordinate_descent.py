@@ -28,11 +28,10 @@ class CoordinateDescent:
         self._max_sweeps = check_integer("max_sweeps", max_sweeps, 1, 10**6)
         self._shuffled = check_choice("order", order, ("shuffled", "cyclic")) == "shuffled"
         self._random = np.random.default_rng(0)
-        covariance = problem.covariance
         self._operands = (
             problem.model.operands(np.float64)[0],
             to_planes(problem.model.basis.T),
-            np.hstack([covariance.real, covariance.imag]),
+            problem.unpacked_covariance,
         )
 
     def run(

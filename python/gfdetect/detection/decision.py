@@ -1,39 +1,42 @@
 """From fitted powers to the list of active devices, without the truth."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from gfdetect.detection.kernels.odds import log_odds_of_activity
 from gfdetect.detection.misfit import effective_snapshots
 from gfdetect.detection.problem import Fit, Problem
 from gfdetect.detection.support import prune
 from gfdetect.stream import Array
 
 
-class Decision(NamedTuple):
-    active: Array
-    power: Array  # of all N devices
-    threshold: float
+def decide(problem: Problem, fit: Fit) -> tuple[Array, Array]:
+    """Return the active devices, and the powers of all.
 
-
-def decide(problem: Problem, fit: Fit, free_noise: bool) -> Decision:
+    With known gains it errs as seldom as it can. Without, it holds the rate of false alarms.
+    """
     if problem.gains is None:
-        power = prune(problem, fit, free_noise).power
-        active = np.flatnonzero(power)
-        rejected = fit.power * (power == 0) / problem.model.unit
-        return Decision(active, power, float(rejected.max()))
-    devices = np.flatnonzero(fit.power)
-    gains, power, whitened = problem.gains[devices], fit.power[devices], fit.whitened[devices]
-    diversity = problem.model.diversity[devices]
-    length = problem.model.length
-    level = np.maximum(diversity / whitened - power, diversity * fit.noise / length)
-    snr = gains / level
-    samples = effective_snapshots(problem, fit) * diversity
-    prior = 0.07 if problem.prior is None else problem.prior[devices]
-    threshold = ((np.log1p(snr) + np.log((1 - prior) / prior) / samples) * (1 + 1 / snr) - 1) / snr
-    threshold = threshold * 0.75
-    return Decision(
-        devices[power > threshold * gains],
+        power = prune(problem, fit).power
+        return np.flatnonzero(power), power
+    return np.flatnonzero((log_odds(problem, fit)[0] > 0) & (fit.power > 0)), fit.power
+
+
+def log_odds(problem: Problem, fit: Fit) -> tuple[Array, float]:
+    """Return the devices' log odds of being active, and the share of active devices."""
+    return log_odds_of_activity(
         fit.power,
-        float(np.median(threshold)) if len(devices) else 0.5,
+        fit.gradient,
+        fit.whitened,
+        problem.gains,
+        problem.model.diversity,
+        np.zeros(0) if problem.prior is None else problem.prior,
+        fit.noise,
+        effective_snapshots(problem, fit),
+        problem.model.length,
     )
+
+
+def dividing_level(activity: Array, active: Array) -> float:
+    """Return the level midway between the weakest active device and the strongest idle one."""
+    idle = activity.copy()
+    idle[active] = 0
+    return float(idle.max() + activity[active].min()) / 2 if len(active) else float(idle.max())

@@ -11,16 +11,16 @@ import numpy as np
 from gfdetect.cell import Cell
 from gfdetect.covariance import sample_covariance
 from gfdetect.detection.activity_prior import ActivityPrior
-from gfdetect.detection.decision import Decision, decide
-from gfdetect.detection.fit import inspect_powers
 from gfdetect.detection.deadline import Deadline
+from gfdetect.detection.decision import decide, dividing_level
+from gfdetect.detection.fit import inspect_powers
 from gfdetect.detection.misfit import FitWatch, fits_poorly
 from gfdetect.detection.model import Model
 from gfdetect.detection.problem import Problem, Solution
 from gfdetect.detection.profile_learning import ProfileLearner
 from gfdetect.detection.scaling import check_matrix, scaled_problem
-from gfdetect.detection.solvers import ALGORITHMS, load_solver
-from gfdetect.detection.support import estimate_noise
+from gfdetect.detection.solvers import load_solver
+from gfdetect.detection.support import fit_significant
 from gfdetect.detection.warm_up import compile_solver
 from gfdetect.errors import InputError, check_integer, check_number
 from gfdetect.stream import UNSOLVED, Array, Detection, Flag, Frame
@@ -94,7 +94,7 @@ class Detector:
         return self._detect(Frame(0, 0, covariance, snapshots))
 
     def detect_received(self, received: Array) -> Detection:
-        """Detect from the values on the subcarriers, snapshots x L. Every algorithm takes these."""
+        """Detect from the values on the subcarriers, snapshots x L."""
         received = check_matrix("received", received, None, self.cell.length)
         covariance = sample_covariance(received)
         return self._detect(Frame(0, 0, covariance, len(received), received=received))
@@ -107,11 +107,6 @@ class Detector:
 
     def _prepare(self, frame: Frame) -> Callable[[], Detection]:
         choice = self._choice
-        if frame.received is None and ALGORITHMS[choice.name].needs_received:
-            raise InputError(
-                f"{choice.name} needs the received values, not their covariance: "
-                "call detect_received, or choose another algorithm"
-            )
         flags = frame.flags
         if not np.isfinite(frame.covariance.view(np.float64)).all():
             flags |= Flag.NOT_FINITE
@@ -153,9 +148,8 @@ class Detector:
         problem, scale = scaled_problem(cell, model, frame, prior, deadline)
         if len(problem.observed) == 0:
             return replace(Detection.unsolved(cell.devices, frame.flags), tap_basis=model.tap_basis)
-        free_noise = cell.noise_power is None
-        if free_noise:
-            start = estimate_noise(problem)
+        if problem.free_noise:
+            start = fit_significant(problem)
             problem = replace(problem, noise=start.noise, start=start.power)
         solution = choice.solve(problem)
         fit = solution.fit or inspect_powers(problem, solution.power)
@@ -164,29 +158,25 @@ class Detector:
         activity = (
             solution.power * to_user if cell.gains is None else solution.power / problem.gains
         )
+        power = solution.power
         if threshold is not None:
-            decision = Decision(np.flatnonzero(activity > threshold), solution.power, threshold)
+            active = np.flatnonzero(activity > threshold)
         elif solution.probability is not None:
-            decision = Decision(np.flatnonzero(solution.probability > 0.5), solution.power, 0.5)
+            active = np.flatnonzero(solution.probability > 0.5)
         else:
-            decision = decide(problem, fit, free_noise)
-            if cell.gains is None:
-                decision = decision._replace(threshold=decision.threshold * scale)
-        active = decision.active
-        power = decision.power[active] * to_user[active]
+            active, power = decide(problem, fit)
         if cell.dynamic_range_db is not None and len(active):
-            heard = decision.power[active]
-            keep = heard >= heard.max() * 10 ** (-cell.dynamic_range_db / 10)
-            active, power = active[keep], power[keep]
+            weakest = power[active].max() * 10 ** (-cell.dynamic_range_db / 10)
+            active = active[power[active] >= weakest]
         flags = frame.flags | solution.flags
         if fits_poorly(problem, fit):
             flags |= Flag.POOR_FIT
         return Detection(
             activity,
             active,
-            power,
+            power[active] * to_user[active],
             problem.noise * scale if cell.noise_power is None else cell.noise_power,
-            decision.threshold,
+            dividing_level(activity, active) if threshold is None else threshold,
             flags,
             solution.iterations,
             solution.probability,

@@ -5,13 +5,13 @@ It works in single precision while Sigma is well conditioned, and goes on in dou
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gfdetect.detection.kernels.likelihood import evaluate, model_covariance, traces
 from gfdetect.detection.kernels.metric import propose_step
-from gfdetect.detection.problem import NOISE_FLOOR, Fit, Problem
+from gfdetect.detection.problem import Fit, Problem
 from gfdetect.stream import Array, Flag
 
 MAX_STEPS = 500
@@ -28,14 +28,17 @@ def fit_powers(
     start: Array | None = None,
     *,
     devices: Array | None = None,
-    free_noise: bool = False,
+    lowest_noise: float | None = None,
     max_steps: int = MAX_STEPS,
 ) -> Fit:
-    """Minimise f from `start`, over all devices or only `devices`."""
+    """Minimise f from `start`, over all devices or only `devices`.
+
+    The noise is fitted too if `lowest_noise` is given.
+    """
     model = problem.model
     chosen = slice(None) if devices is None else devices
-    limits = _limits(problem, chosen, free_noise)
-    power = None if start is None else np.append(start[chosen], problem.noise)
+    limits = _limits(problem, chosen, lowest_noise)
+    power: Any = None if start is None else np.append(start[chosen], problem.noise)
     steps = 0
     for dtype in (np.float32, np.float64):
         pilots, correlation = model.operands(dtype)
@@ -47,9 +50,9 @@ def fit_powers(
         steps = descent.steps
         if not descent.stalled:
             break
-    per_device = np.zeros((3, model.devices))
-    per_device[:, chosen] = power[:-1], gradient[:-1], whitened[:-1]
-    return Fit(*per_device, float(power[-1]), *descent.point, steps, flags)
+    spread = np.zeros((3, model.devices))
+    spread[:, chosen] = power[:-1], gradient[:-1], whitened[:-1]
+    return Fit(spread[0], spread[1], spread[2], float(power[-1]), *descent.point, steps, flags)
 
 
 def inspect_powers(problem: Problem, power: Array) -> Fit:
@@ -115,7 +118,7 @@ class _Descent:
                 break
             if fall < enough:
                 flags = Flag.NONE
-                if taken == 0 and self._max_steps:
+                if taken == 0 and self._max_steps and not problem.rough:
                     power = target  # too short a step to need checking
                 break
             if self.steps >= self._max_steps or problem.deadline.passed:
@@ -165,12 +168,12 @@ def _linear_start(problem: Problem, everyone: _Group, correlation: Array) -> Arr
     return propose_step(lower, gradient, whitened, everyone.limits, length, history, 0)[0]
 
 
-def _limits(problem: Problem, chosen: Array | slice, free_noise: bool) -> Array:
+def _limits(problem: Problem, chosen: Array | slice, lowest_noise: float | None) -> Array:
     diversity = problem.model.diversity[chosen]
     limits = np.zeros((3, len(diversity) + 1))
     limits[1, :-1] = math.inf if problem.gains is None else problem.gains[chosen]
     limits[2, :-1] = diversity
-    noise = (NOISE_FLOOR, math.inf) if free_noise else (problem.noise, problem.noise)
+    noise = (problem.noise,) * 2 if lowest_noise is None else (lowest_noise, math.inf)
     limits[:, -1] = *noise, problem.model.length
     return limits
 

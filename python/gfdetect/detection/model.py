@@ -45,11 +45,11 @@ class Model:
     def operands(self, dtype: type) -> tuple[Array, Array]:
         """Return the pilots' planes and the unpacked C = F F^H, in the given precision."""
         if dtype not in self._operands:
-            planes = np.empty((2 * self.devices, self.length), dtype)
+            planes: Array = np.empty((2 * self.devices, self.length), dtype)
             for first in range(0, self.devices, _BATCH):
                 batch = self.pilots(slice(first, first + _BATCH))
                 planes[2 * first : 2 * (first + _BATCH)] = to_planes(batch, dtype)
-            parts = np.hstack([self.correlation.real, self.correlation.imag]).astype(dtype)
+            parts: Array = np.hstack([self.correlation.real, self.correlation.imag]).astype(dtype)
             self._operands[dtype] = planes, parts
         return self._operands[dtype]
 

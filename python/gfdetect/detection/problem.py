@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from gfdetect.detection.deadline import Deadline
 from gfdetect.detection.model import Model
 from gfdetect.stream import Array, Flag
 
-NOISE_FLOOR = 1e-11  # of the received power: below it even double precision fails
+NOISE_FLOOR = 1e-9  # of the received power: below it even double precision fails
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,9 @@ class Problem:
     observed: the planes of vectors y_k with R = sum_k y_k y_k^H.
     gains: each device's power when active, or None if unknown.
     prior: each device's probability of being active, or None if unknown.
-    received: the snapshots x L values behind R, if the caller gave them.
     start: powers near the solution, if estimating the noise has found some.
-    looseness: a factor on the tolerance.
+    free_noise: whether `noise` is only an estimate.
+    rough: whether the fit only feeds a test, and so needs little precision.
     """
 
     model: Model
@@ -33,9 +35,9 @@ class Problem:
     gains: Array | None
     prior: Array | None
     false_alarm: float
-    received: Array | None = None
     start: Array | None = None
-    looseness: float = 1.0
+    free_noise: bool = False
+    rough: bool = False
     deadline: Deadline = field(default_factory=Deadline)
 
     @cached_property
@@ -43,9 +45,13 @@ class Problem:
         return self.covariance.real + self.covariance.imag
 
     @property
+    def unpacked_covariance(self) -> Array:
+        return np.hstack([self.covariance.real, self.covariance.imag])
+
+    @property
     def tolerance(self) -> float:
-        """A fall in f too small to matter: a hundredth of a nat of log likelihood, or less."""
-        return self.looseness * 0.01 / max(self.snapshots, 32)
+        """A fall in f too small to matter. The log likelihood is -snapshots f."""
+        return 0.2 / self.snapshots if self.rough else 0.01 / max(self.snapshots, 32)
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def scaled_problem(
         None if cell.gains is None else cell.gains * model.unit / scale,
         prior,
         cell.false_alarm,
-        None if frame.received is None else frame.received * scale**-0.5,
+        free_noise=cell.noise_power is None,
         deadline=deadline,
     )
     return problem, scale

@@ -4,30 +4,23 @@ import importlib
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
 
 from gfdetect.detection.problem import Problem, Solution
 from gfdetect.errors import InputError, check_choice
 
-
-class Algorithm(NamedTuple):
-    module: str
-    needs_received: bool = False  # the covariance is not enough
-
-
 ALGORITHMS = {
-    "fast": Algorithm("fast"),
-    "map": Algorithm("bayesian"),
-    "alg1": Algorithm("alg1"),
-    "alg2": Algorithm("alg2"),
-    "bl-mle": Algorithm("baselines.mle"),
-    "bl-gl": Algorithm("baselines.group_lasso"),
-    "bl-amp": Algorithm("baselines.amp"),
+    "fast": "fast",
+    "map": "bayesian",
+    "alg1": "alg1",
+    "alg2": "alg2",
+    "bl-mle": "baselines.mle",
+    "bl-gl": "baselines.group_lasso",
+    "bl-amp": "baselines.amp",
 }
 
 
 def load_solver(name: str, options: Mapping[str, object]) -> Callable[[Problem], Solution]:
-    module = ALGORITHMS[check_choice("algorithm", name, ALGORITHMS)].module
+    module = ALGORITHMS[check_choice("algorithm", name, ALGORITHMS)]
     solve = importlib.import_module(f"gfdetect.detection.{module}").solve
     known = list(inspect.signature(solve).parameters)[1:]
     for option in options:

@@ -1,6 +1,5 @@
 """Which devices are significant, where nothing says how strong they should be."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +7,13 @@ from scipy.special import betainc
 
 from gfdetect.detection.fit import fit_powers, inspect_powers
 from gfdetect.detection.misfit import effective_snapshots
-from gfdetect.detection.problem import Fit, Problem
-from gfdetect.stream import Array, Flag
+from gfdetect.detection.problem import NOISE_FLOOR, Fit, Problem
+from gfdetect.stream import Array
 
 _MAX_ROUNDS = 12
-_LOOSENESS = 10  # of the tolerance: these fits feed only a test
 
 
-def chance_levels(problem: Problem, fit: Fit, free_noise: bool) -> Array:
+def chance_levels(problem: Problem, fit: Fit) -> Array:
     """Return for each device the probability that it would look this strong if it were idle.
 
     With the other devices as fitted, the whitened energy on an idle device's taps follows a Gamma
@@ -27,47 +25,61 @@ def chance_levels(problem: Problem, fit: Fit, free_noise: bool) -> Array:
     own_share = fit.power[devices] * whitened / diversity
     noise_share = np.maximum(1 - own_share, 1e-12) / (1 - fit.gradient[devices] / whitened)
     snapshots = effective_snapshots(problem, fit)
-    spare = max(model.length - fit.power @ fit.whitened, 1.0) if free_noise else 1e6
+    spare = 1e6  # dimensions that the noise is measured in
+    if problem.free_noise:
+        trace = np.trace(fit.inverse)
+        spare = trace**2 / np.vdot(fit.inverse, fit.inverse)
+        noise_share *= 1 - np.trace(fit.residual) / trace  # what a rough fit left undone
     levels = np.ones(model.devices)
     place = 1 / (1 + diversity / (spare * noise_share))
     levels[devices] = betainc(snapshots * spare, snapshots * diversity, place)
     return levels
 
 
-def prune(problem: Problem, fit: Fit, free_noise: bool) -> Fit:
+def prune(problem: Problem, fit: Fit) -> Fit:
     """Drop the insignificant devices of `fit` and refit the others, until all are significant."""
-    problem = replace(problem, looseness=_LOOSENESS)
-    for round_ in range(_MAX_ROUNDS + 1):
+    for round_ in range(_MAX_ROUNDS):
         support = np.flatnonzero(fit.power)
-        levels = chance_levels(problem, fit, free_noise)[support]
-        # Devices with like pilots share their power at first, so the bar rises by degrees.
-        bar = problem.false_alarm ** min((round_ + 1) / 3, 1)
+        levels = chance_levels(problem, fit)[support]
         if round_ > 0 and np.all(levels < problem.false_alarm):
             break
-        problem = replace(problem, noise=fit.noise)
-        fit = fit_powers(problem, fit.power, devices=support[levels < bar], free_noise=free_noise)
+        # Devices with like pilots share their power at first, so the bar rises by degrees.
+        bar = problem.false_alarm ** min((round_ + 1) / 3, 1)
+        if np.all(levels < bar):
+            bar = problem.false_alarm
+        fit = _refit(problem, fit, support[levels < bar])
     return fit
 
 
-def estimate_noise(problem: Problem) -> Fit:
-    """Return a fit of the noise and the significant devices alone, starting from all noise.
+def fit_significant(problem: Problem) -> Fit:
+    """Return a fit of the significant devices alone, found by adding and pruning in turn.
 
-    Fitting every device with the noise would drive it to zero when the antennas are few.
+    This estimates an unknown noise, which a fit of all devices drives to 0 if antennas are few.
     """
-    problem = replace(problem, looseness=_LOOSENESS)
-    fit = inspect_powers(problem, np.zeros(problem.model.devices))
+    model = problem.model
+    fit = inspect_powers(problem, np.zeros(model.devices))
     for _ in range(_MAX_ROUNDS):
-        levels = chance_levels(problem, fit, free_noise=True)
-        support = fit.power > 0
-        if not np.any(levels[~support] < problem.false_alarm) or fit.flags & Flag.OUT_OF_TIME:
+        levels = chance_levels(problem, fit)
+        idle = fit.power == 0
+        if not np.any(levels[idle] < problem.false_alarm) or problem.deadline.passed:
             break
-        support |= levels < math.sqrt(problem.false_alarm)
-        start = fit.power if fit.power.any() else None
         before = fit.objective
-        fit = fit_powers(problem, start, devices=np.flatnonzero(support), free_noise=True)
-        fit = prune(problem, fit, free_noise=True)
-        problem = replace(problem, noise=fit.noise)
-        fit = inspect_powers(problem, fit.power)
-        if before - fit.objective < 1 / problem.snapshots:
+        fit = _refit(problem, fit, np.flatnonzero(~idle | (levels < problem.false_alarm**0.5)))
+        fit = prune(problem, fit)
+        few_snapshots = 16 * problem.snapshots < model.length
+        crowded = few_snapshots and model.diversity[fit.power > 0].sum() > 0.9 * model.length
+        if crowded or (before - fit.objective) * problem.snapshots < 1:
             break
+        fit = inspect_powers(replace(problem, noise=fit.noise), fit.power)
     return fit
+
+
+def _refit(problem: Problem, fit: Fit, devices: Array) -> Fit:
+    lowest_noise = None
+    if problem.free_noise:
+        # Devices whose taps span the subcarriers could take the place of all the noise.
+        spanning = problem.model.diversity[devices].sum() > 0.9 * problem.model.length
+        lowest_noise = max(spanning * fit.noise / 4, NOISE_FLOOR)
+    problem = replace(problem, noise=fit.noise, rough=True)
+    start = fit.power if fit.power.any() else None
+    return fit_powers(problem, start, devices=devices, lowest_noise=lowest_noise)

@@ -6,8 +6,9 @@ import numpy as np
 
 from gfdetect.cell import Cell
 from gfdetect.covariance import sample_covariance
-from gfdetect.detection.fit import fit_powers
 from gfdetect.detection.deadline import Deadline
+from gfdetect.detection.decision import decide
+from gfdetect.detection.fit import fit_powers
 from gfdetect.detection.model import Model
 from gfdetect.detection.problem import Problem, Solution
 from gfdetect.detection.scaling import scaled_problem
@@ -23,5 +24,5 @@ def compile_solver(solve: Callable[[Problem], Solution], like: Cell) -> None:
     received = gaussian(8, 1) * pilots[0] + 1e-3 * gaussian(8, 8, seed=1)
     frame = Frame(0, 0, sample_covariance(received), len(received), received=received)
     problem, _ = scaled_problem(cell, Model(pilots, np.ones((8, 1))), frame, None, Deadline())
-    fit_powers(problem)
+    decide(problem, fit_powers(problem))
     solve(problem)

@@ -15,7 +15,7 @@ import numba
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
@@ -35,4 +35,4 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only compiled code calls, which takes less time."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function)

@@ -6,16 +6,16 @@ its objective fell.
 
 import numpy as np
 
-from gfdetect.detection.kernels import compiled, helper
+from gfdetect.detection.kernels import compiled
 from gfdetect.detection.kernels.eigen import diagonalise
 from gfdetect.detection.kernels.hermitian import (
-    add_multiple,
     add_outer_products,
     inner_product,
     transform,
     unpack,
 )
 from gfdetect.detection.kernels.scalar import best_device_step, best_tap_step
+from gfdetect.detection.kernels.taps import add_tap, tap_products, tap_signatures
 from gfdetect.stream import Array
 
 
@@ -38,18 +38,14 @@ def sweep_devices(
         signatures = tap_signatures(pilots, basis, n)
         whitened = transform(parts, signatures)
         heard = transform(covariance, whitened)
-        for p in range(taps):
-            for q in range(p + 1):
-                energy[p, q] = inner_product(signatures, p, whitened, q)
-                evidence[p, q] = inner_product(whitened, p, heard, q)
-                energy[q, p], evidence[q, p] = energy[p, q].conjugate(), evidence[p, q].conjugate()
+        tap_products(signatures, whitened, heard, energy, evidence)
         v, u = diagonalise(energy, evidence)
         step, fall = best_device_step(v, u, -power[n], upper[n] - power[n])
         if step != 0:
             power[n] = min(power[n] + step, upper[n])
             total += fall
             for p in range(taps):
-                weights[p] = _add_tap(signatures, whitened, heard, p, step)
+                weights[p] = add_tap(signatures, whitened, heard, p, step)
             add_outer_products(inverse, whitened, weights)
             parts = unpack(inverse)
     return total
@@ -92,36 +88,9 @@ def sweep_taps(
             if step != 0:
                 beta[n, p] = min(beta[n, p] + step, upper)
                 total += fall
-                weights[p] = _add_tap(signatures, whitened, heard, p, step * gains[n])
+                weights[p] = add_tap(signatures, whitened, heard, p, step * gains[n])
                 moved = True
         if moved:
             add_outer_products(inverse, whitened, weights)
             parts = unpack(inverse)
     return total
-
-
-@helper
-def tap_signatures(pilots: Array, basis: Array, device: int) -> Array:
-    """Return the planes of the columns of S_n = diag(x_n) F."""
-    signatures = np.empty_like(basis)
-    real, imag = pilots[2 * device], pilots[2 * device + 1]
-    for row in range(0, len(basis), 2):
-        for i in range(len(real)):
-            signatures[row, i] = real[i] * basis[row, i] - imag[i] * basis[row + 1, i]
-            signatures[row + 1, i] = real[i] * basis[row + 1, i] + imag[i] * basis[row, i]
-    return signatures
-
-
-@helper
-def _add_tap(signatures: Array, whitened: Array, heard: Array, tap: int, power: float) -> float:
-    """Add power s s^H to Sigma: update the later taps' vectors, and return the weight on t t^H.
-
-    t = Sigma^-1 s is in `whitened` and R t is in `heard`.
-    """
-    energy = inner_product(signatures, tap, whitened, tap).real
-    weight = -power / max(1 + power * energy, 1e-13)
-    for later in range(tap + 1, len(signatures) // 2):
-        factor = weight * inner_product(whitened, tap, signatures, later)
-        add_multiple(whitened, later, tap, factor)
-        add_multiple(heard, later, tap, factor)
-    return weight
