@@ -19,8 +19,8 @@ _MEMORY = 5  # past steps that shape the metric
 _STALE_DISTANCE = 2.0  # in the metric: w is computed again after moving this far
 _SINGLE_CONDITION = 300.0  # mean eigenvalue of Sigma^-1 up to which single precision will do
 _ROUNDING = 25.0  # error of f, in units of machine precision times that mean
-_ROUND_REDUCTION = 1e-5  # of the predicted fall, before the working set is chosen anew
-_MARGIN = 0.5  # standard deviations of the gradient within which an idle device may yet rise
+_ROUND_REDUCTION = 4e-3  # of the predicted fall, before the working set is chosen anew
+_MARGIN = 0.7  # of the first working set: a device missing from it costs another round
 
 
 def fit_powers(
@@ -179,10 +179,18 @@ def _limits(problem: Problem, chosen: Array | slice, lowest_noise: float | None)
 
 
 def _working_set(power: Array, gradient: Array, margin: float) -> Array:
-    """Return the devices that have power or would nearly gain from some, and then the noise."""
-    idle = gradient[power == 0] if margin else ()
-    limit = margin * np.std(idle) if len(idle) else 0.0
-    return np.flatnonzero((power > 0) | (gradient < limit))
+    """Return the devices that have power or would gain from some, and then the noise.
+
+    `margin` times as many again join them: those next in line.
+    """
+    need = np.where(power > 0, -math.inf, gradient)
+    members = np.flatnonzero(need < 0)
+    count = int(len(members) * (1 + margin))
+    if count == len(members):
+        return members
+    if count >= len(need):
+        return np.arange(len(need))
+    return np.flatnonzero(need < max(np.partition(need, count)[count], 0))
 
 
 def _planes_of(pilots: Array, devices: Array | slice) -> Array:
