@@ -34,7 +34,7 @@ install(FILES "${PROJECT_BINARY_DIR}/prefix.txt"
 install(PROGRAMS "${PROJECT_BINARY_DIR}/bin/gr-gfdetect" DESTINATION bin)
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.block.yml")
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/gfdetect
-        FILES_MATCHING PATTERN "*.grc" PATTERN "*.toml" PATTERN "__pycache__" EXCLUDE)
+        PATTERN "*.py" EXCLUDE PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY docs DESTINATION share/doc/gr-gfdetect)
 install(FILES README.md LICENSE MANIFEST.md CITATION.cff DESTINATION share/doc/gr-gfdetect)
 install(CODE [[message(STATUS "Next: ${CMAKE_INSTALL_PREFIX}/bin/gr-gfdetect install-grc")]])

@@ -100,19 +100,19 @@ parameters:
     option_labels: [As in the Cell]
     hide: ${ 'part' if frame_offset is None else 'none' }
 -   id: timing_offset
-    label: Timing Offset (samples)
+    label: Timing Offset
     category: Radio
     dtype: real
     default: '0'
     hide: ${ 'none' if timing_offset else 'part' }
 -   id: timing_spread
-    label: Timing Spread (samples)
+    label: Timing Spread
     category: Radio
     dtype: real
     default: '0'
     hide: ${ 'none' if timing_spread else 'part' }
 -   id: carrier_offset
-    label: Carrier Offset (subcarriers)
+    label: Carrier Offset
     category: Radio
     dtype: raw
     default: None
@@ -220,8 +220,9 @@ documentation: |-
     0.07 and 0.1.
     Gain Spread: each device's gain is raised, once, by a uniform draw up to this.
     Antenna Correlation: rho; antennas i and j fade with correlation rho^|i-j|.
-    Timing Offset, Timing Spread: every device is late by the first, and by its own draw up to \
-    the second.
+    Timing Offset, Timing Spread: in samples. Every device is late by the first, and by its own \
+    draw up to the second.
+    Carrier Offset: in subcarrier spacings.
     Headroom: the converter's full scale over the rms of I or Q.
 
 file_format: 1

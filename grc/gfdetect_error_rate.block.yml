@@ -21,7 +21,7 @@ parameters:
     option_labels: ['Yes', 'No']
     hide: part
 -   id: conditions
-    label: Reset When These Change
+    label: Reset on Change of
     dtype: raw
     default: '()'
     hide: part
@@ -66,6 +66,6 @@ documentation: |-
     missed: the share of active devices that were not reported.
     false: the share of idle devices that were reported.
 
-    Reset When These Change: variables, such as (noise, algorithm).
+    Reset on Change of: variables, such as (noise, algorithm).
 
 file_format: 1

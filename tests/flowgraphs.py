@@ -97,3 +97,13 @@ def call(*command, status=0, cwd=None, **environment):
 
 def python(*arguments, **options):
     return call(sys.executable, *arguments, **options)
+
+
+def new_home(folder):
+    """Return the environment of a user who has never run GNU Radio, but for slow-built caches."""
+    caches = Path(os.path.expanduser("~/.cache"))
+    if not (folder / ".cache").is_symlink():
+        caches.mkdir(exist_ok=True)
+        (folder / ".cache").symlink_to(caches)
+    unset = ("XDG_CONFIG_HOME", "XDG_STATE_HOME", "GRC_HIER_PATH", "PYTHONUSERBASE")
+    return {"HOME": folder, **dict.fromkeys(unset)}

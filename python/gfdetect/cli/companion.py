@@ -24,6 +24,8 @@ def run(args: argparse.Namespace) -> int:
         raise ImportError(f"{facts['no_blocks']}")
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & environment.keys():
         raise OSError("GRC needs a display: run it on a desktop, or connect with `ssh -X`")
+    if "gtk" not in facts:
+        raise ImportError(f"GRC needs GTK ({facts['no_gtk']}): {interpreters.GET_GTK}")
     folders = registration.folders_with_blocks(facts)
     if not (folders and registration.is_current(folders[-1])):  # GRC warns of blocks found twice
         blocks = block_files()[0].parent

@@ -12,7 +12,7 @@ import numpy as np
 
 from gfdetect import __version__
 from gfdetect.installation import interpreters, registration
-from gfdetect.installation.interpreters import GET_GNURADIO, Facts
+from gfdetect.installation.interpreters import GET_GNURADIO, GET_GTK, Facts
 from gfdetect.installation.shipped import PYTHON_ROOT
 
 _REGISTER = "run `gr-gfdetect install-grc`, or always open GRC with `gr-gfdetect companion`"
@@ -39,6 +39,8 @@ def findings() -> Iterator[Finding]:
     there = interpreters.ask(python)
     yield _grc_python(python, there)
     yield _block_paths(there)
+    if "gtk" not in there:  # no fault on a machine without a screen
+        yield Finding("GRC's window", f"needs GTK, though grcc does not: {GET_GTK}")
 
 
 def _copies() -> Finding:

@@ -15,6 +15,7 @@ GET_GNURADIO = (
     "install GNU Radio 3.10 (sudo apt install gnuradio, or from conda-forge), then gr-gfdetect "
     "into an environment made with `python3 -m venv --system-site-packages`"
 )
+GET_GTK = "sudo apt install gir1.2-gtk-3.0 python3-gi-cairo"
 
 
 def companion_script() -> Path:
@@ -50,7 +51,7 @@ def ask(python: str, environment: dict[str, str] | None = None) -> Facts:
     facts: Facts = json.loads(lines[-1]) if lines else {}
     if done.returncode:
         crash = f"{python} ended with status {done.returncode}"
-        facts = dict.fromkeys(("no_gnuradio", "no_grc", "no_blocks"), crash) | facts
+        facts = dict.fromkeys(("no_gnuradio", "no_grc", "no_gtk", "no_blocks"), crash) | facts
     return facts
 
 

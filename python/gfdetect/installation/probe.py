@@ -27,6 +27,13 @@ def _grc() -> dict[str, Any]:
     return {"block_paths": config.block_paths, "user_blocks": config.hier_block_lib_dir}
 
 
+def _gtk() -> dict[str, Any]:
+    gi = importlib.import_module("gi")
+    gi.require_version("Gtk", "3.0")
+    gi.require_version("PangoCairo", "1.0")
+    return {"gtk": True}
+
+
 def _blas() -> dict[str, Any]:
     importlib.import_module("numpy")
     pools = importlib.import_module("threadpoolctl").threadpool_info()
@@ -38,7 +45,7 @@ def main() -> None:
         "python": list(sys.version_info[:2]),
         "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
     }
-    for question in (_blas, _gnuradio, _grc, _blocks):  # BLAS first: SciPy may load another
+    for question in (_blas, _gnuradio, _grc, _gtk, _blocks):  # BLAS before SciPy loads its own
         try:
             facts |= question()
         except Exception as error:

@@ -1,0 +1,164 @@
+"""The examples, compiled by grcc and run as scripts. Those for a USRP are only compiled."""
+
+import json
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+from flowgraphs import (
+    ANTENNAS,
+    ROOT,
+    library_records,
+    new_home,
+    python,
+    read_records,
+    simulate,
+    small_cell,
+)
+from gfdetect.cli import main
+from gfdetect.recordings import write_sigmf
+from gfdetect.stream import Chunk
+
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+PRACH = ROOT.parent / "shared" / "data" / "otp4lte_prach"
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    grcc = shutil.which("grcc")
+    python(grcc, "-o", folder, *EXAMPLES, GRC_BLOCKS_PATH=ROOT / "grc", **new_home(folder))
+    return folder
+
+
+@pytest.fixture
+def small(tmp_path):
+    """The options that name a small cell's file and its antennas."""
+    small_cell().save(tmp_path / "cell.toml")
+    return ["--cell", str(tmp_path / "cell.toml"), "--antennas", str(ANTENNAS)]
+
+
+def test_every_example_compiles_to_python(scripts):
+    assert len(EXAMPLES) == 8
+    for example in EXAMPLES:
+        assert compile((scripts / f"{example.stem}.py").read_text(), example.name, "exec")
+
+
+def error_rates(text):
+    return [float(rate) for rate in re.findall(r"error rate (\S+) over", text)]
+
+
+def test_loopback(scripts):
+    out = python(scripts / "loopback.py", "--frames", 10, "--activity", 0.05).stdout
+    *results, summary = out.splitlines()
+    assert [json.loads(line)["frame"] for line in results] == list(range(10))
+    assert error_rates(summary)[0] < 5e-3
+
+
+def test_demo(capsys):
+    assert main(["demo", "--frames", "10"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(r"frame 4: \d+ active.*frames per second.*99th percentile", out, re.DOTALL)
+    assert error_rates(out)[0] < 5e-3
+
+
+def test_alg1_beside_alg2(scripts):
+    out = python(scripts / "alg1_and_alg2.py", "--frames", 3, "--devices", 100).stdout
+    assert sorted(re.findall(r"Algorithm (\d): .* 3 frames", out)) == ["1", "2"]
+    assert max(error_rates(out)) < 0.01
+
+
+def test_recorded_file_agrees_with_detect(scripts, tmp_path, small):
+    chunks = [Chunk(simulate(small_cell(), 50))]
+    recording = write_sigmf(tmp_path / "recording", chunks, ANTENNAS, 1e6)
+    ours, theirs = tmp_path / "graph.csv", tmp_path / "detect.csv"
+    python(scripts / "recorded_file.py", "--recording", recording, *small, "--out", ours)
+    assert main(["detect", str(recording), *small, "--out", str(theirs)]) == 0
+    assert ours.read_text() == theirs.read_text()
+
+
+@pytest.mark.skipif(not PRACH.is_dir(), reason="the LTE captures of ../shared are absent")
+@pytest.mark.parametrize(
+    ("capture", "fft_size", "preamble"),
+    [
+        ("test_PRACHcapture", 24576, 20),
+        ("test_fullPRACH", 12288, 0),
+        ("experiments_detectUE", 12288, 3),
+    ],
+)
+def test_recorded_file_names_the_lte_preamble(scripts, capture, fft_size, preamble):
+    cell = ROOT / "examples" / f"prach_{fft_size}.toml"
+    options = ["--recording", PRACH / f"{capture}.infile", "--cell", cell, "--antennas", 1]
+    record = json.loads(python(scripts / "recorded_file.py", *options).stdout)
+    assert max(zip(record["power"], record["active"], strict=True))[1] == preamble
+
+
+def test_bad_input_ends_a_script_with_its_message(scripts):
+    done = python(scripts / "recorded_file.py", "--recording", "missing.cf32", status=2)
+    assert re.fullmatch(r"gr-gfdetect: error: .*missing\.cf32.*\n", done.stderr)
+
+
+def test_a_failure_in_a_block_ends_an_endless_script(scripts):
+    options = ["--frames", 0, "--devices", 50, "--out", "/dev/full"]
+    done = python(scripts / "loopback.py", *options, status=1)
+    assert "error: Detection Sink: cannot write /dev/full" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_zeromq_carries_frames_between_processes(scripts, tmp_path, small):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        options = [*small, "--address", f"tcp://127.0.0.1:{free.getsockname()[1]}"]
+    out = tmp_path / "out.jsonl"
+    detector = subprocess.Popen(
+        [sys.executable, scripts / "zmq_detector.py", *options, "--out", out]
+    )
+    try:
+        python(scripts / "zmq_front_end.py", *options, "--frames", 30, "--frame-rate", 0)
+        deadline = time.monotonic() + 100
+        while not (out.exists() and out.read_text().count("\n") == 30):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        detector.send_signal(signal.SIGINT)
+        assert detector.wait(20) == 0
+    finally:
+        detector.kill()
+    assert read_records(out) == library_records(small_cell(), [Chunk(simulate(small_cell(), 30))])
+
+
+DRIVE_DASHBOARD = """
+import time
+from PyQt5 import Qt
+import dashboard
+
+application = Qt.QApplication([])
+graph = dashboard.dashboard()
+graph.show()
+graph.start()
+
+def until(condition):
+    while not condition():
+        application.processEvents()
+        time.sleep(0.02)
+
+until(lambda: graph.errors.count().frames > 3 and graph.threshold_used > 0)
+graph.set_algorithm("alg1")
+graph.set_noise_db(-20)
+graph.set_activity(0.02)
+graph.set_threshold(0.77)
+until(lambda: graph.errors.count().frames > 3 and graph.line.k()[0] > 0.76)
+graph.close()
+"""
+
+
+def test_the_dashboards_controls_reach_the_blocks(scripts):
+    done = python(
+        "-c", DRIVE_DASHBOARD, cwd=scripts, QT_QPA_PLATFORM="offscreen", **new_home(scripts)
+    )
+    assert "Receiver (alg1)" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert error_rates(done.stdout)[0] < 0.05
