@@ -14,7 +14,6 @@ DATA = ROOT.parent / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the public data in ../shared is absent")
 
 
-@pytest.mark.parametrize("as_text", [True, False])
 @pytest.mark.parametrize(
     ("name", "fft_size", "preamble"),
     [
@@ -23,17 +22,14 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the public data in ..
         ("experiments_detectUE", 12288, 3),
     ],
 )
-def test_each_prach_capture_gives_its_one_preamble(
-    name, fft_size, preamble, as_text, tmp_path, capsys
-):
-    path = DATA / "otp4lte_prach" / f"{name}.infile"
-    words = [str(path)]
-    if not as_text:
-        np.array(path.read_text().split(",")[:-1], np.float32).tofile(tmp_path / "capture.dat")
-        words = [str(tmp_path / "capture.dat"), "--format", "cf32"]
-    assert main(["detect", *words, "--cell", str(ROOT / f"examples/prach_{fft_size}.toml")]) == 0
+def test_each_prach_capture_gives_its_one_preamble(name, fft_size, preamble, tmp_path, capsys):
+    path, cell = DATA / "otp4lte_prach" / f"{name}.infile", ROOT / f"examples/prach_{fft_size}.toml"
+    assert main(["detect", str(path), "--cell", str(cell)]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert [json.loads(line)["active"] for line in lines] == [[preamble]]
+    # As complex64 the detector gets the very same samples, so it need not solve them again.
+    np.array(path.read_text().split(",")[:-1], np.float32).tofile(tmp_path / "capture.cf32")
+    np.testing.assert_array_equal(read_all(tmp_path / "capture.cf32")[0], read_all(path)[0])
 
 
 @pytest.mark.filterwarnings("error::gfdetect.InputWarning")

@@ -102,7 +102,7 @@ class TextTable:
         labels = set(range(width)).difference(*(numeric[number] for number in data))
         self._labels = labels if len(data) > 1 else set()
         above = [rows[number] for number in rows if number < data[0]]
-        if width == 1:  # the spaces in "gain (dB)" separate nothing
+        if len(rows[model]) == 1:  # the spaces in "gain (dB)" separate nothing
             above = [
                 re.split(r"[,;|\t](?! )", lines[number])[:1] for number in rows if number < data[0]
             ]
