@@ -33,7 +33,7 @@ def as_script(page):
     return "\n".join(steps)
 
 
-@pytest.mark.parametrize("page", filter(as_script, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*filter(as_script, PAGES)], ids=lambda page: page.stem)
 def test_the_page_runs(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "gr-gfdetect").write_text(

@@ -115,5 +115,8 @@ def test_without_gnuradio_on_numpy_2(wheel, tmp_path):
     run("simulate", "--frames", 3, "--devices", 100, "--length", 24, "--antennas", 32)
     results = run("detect", "simulated.sigmf-meta", "--cell", "simulated.cell.toml").stdout
     assert len(results.splitlines()) == 3
+    sweep = ["--vary", "antennas=8,16", "--cell", "simulated.cell.toml", "--algorithms", "fast"]
+    run("sweep", *sweep, "--frames", 2, "--workers", 1)
+    assert list(tmp_path.glob("sweep/*.csv"))
     assert "the gfdetect blocks need GNU Radio" in run("demo", status=1).stderr
     assert "FAULT GNU Radio" in run("doctor", status=1).stdout

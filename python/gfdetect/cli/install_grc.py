@@ -30,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"{python} imports them through {registration.write_forwarder(facts)}")
         facts = interpreters.ask(python)
     if not interpreters.imports_this_copy(facts):
-        raise ImportError(f"{python} still does not import this copy: run `gr-gfdetect doctor`")
+        why = facts.get("no_blocks") or f"it finds {facts['blocks']} first: uninstall that"
+        raise ImportError(f"{python} still does not import this copy ({why})")
     print(f"Restart GRC and look under Grant-Free Detection. Examples: {examples_folder()}")
     return 0

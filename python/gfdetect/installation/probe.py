@@ -43,6 +43,7 @@ def _blas() -> dict[str, Any]:
 def main() -> None:
     facts: dict[str, Any] = {
         "python": list(sys.version_info[:2]),
+        "path": sys.path,
         "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
     }
     for question in (_blas, _gnuradio, _grc, _gtk, _blocks):  # BLAS before SciPy loads its own

@@ -2,7 +2,6 @@
 
 import contextlib
 import shutil
-import site
 import sys
 from pathlib import Path
 
@@ -61,8 +60,8 @@ def write_forwarder(facts: Facts) -> Path:
         )
     if file.exists() and not _is_ours(file):
         raise FileExistsError(f"{file} is not ours: move it away, then try again")
-    own = site.getsitepackages([sys.prefix]) if sys.prefix != sys.base_prefix else []
-    paths = [path for path in dict.fromkeys([str(PYTHON_ROOT), *own]) if Path(path).is_dir()]
+    ours = sys.path if sys.flags.safe_path else sys.path[1:]  # not the script's or current folder
+    paths = [path for path in dict.fromkeys([str(PYTHON_ROOT), *ours]) if path not in facts["path"]]
     text = _FORWARDER.format(mark=_MARK, package=str(PYTHON_ROOT / "gnuradio"), paths=paths)
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(text, "utf-8")
