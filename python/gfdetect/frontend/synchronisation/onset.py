@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gfdetect.frontend.synchronisation.runs import TINY
 from gfdetect.stream import Array
 
 
@@ -13,6 +14,18 @@ def first_signal(symbols: Array, heard: Array) -> int:
     `heard` marks those with a clear pilot or prefix. A frame too many costs an empty result and
     one too few loses devices, so doubt counts for the frame.
     """
+    first = _first_not_noise(symbols, heard)
+    others = np.flatnonzero(heard[first + 1 :]) + first + 1
+    if not len(others):
+        return first
+    # A signal that sets in well inside a symbol is the run-up to the frames.
+    power = np.sum(abs(symbols) ** 2, axis=2)
+    early = power[:, : power.shape[1] // 3].sum(axis=1) / (power.sum(axis=1) + TINY)
+    late_start = early[first] < 0.05 * early[others].min() and symbols[first, 0].any()
+    return first + bool(late_start)
+
+
+def _first_not_noise(symbols: Array, heard: Array) -> int:
     counts = np.count_nonzero(symbols, axis=(1, 2))
     power = np.sum(abs(symbols) ** 2, axis=(1, 2), dtype=float) / np.maximum(counts, 1)
     scatter = 1 / math.sqrt(symbols[0].size)

@@ -88,23 +88,25 @@ class PilotScan:
         runs = np.pad(
             runs, ((0, 0), (0, max(starts[-1] + cell.fft_size - runs.shape[1], 0)), (0, 0))
         )
-        received = np.concatenate(
-            [
-                demodulate(cell, run[starts[:, None] + np.arange(cell.fft_size)], carrier_offset)
-                for run in runs
-            ]
-        )
+        rows = starts[:, None] + np.arange(cell.fft_size)
+        received = np.concatenate([demodulate(cell, run[rows], carrier_offset) for run in runs])
+        # A burst within a window favours the pilots that happen to be strong just then.
+        power = np.sum(abs(runs) ** 2, axis=2, dtype=float)[:, rows].reshape(len(received), -1)
+        unevenness = power.var(axis=1) / (power.mean(axis=1) ** 2 + TINY) / cell.length
         # Scrambled, the symbols keep their spectrum and their directions but match no pilot.
         live = np.flatnonzero(received.any(axis=(1, 2)))
-        decoys = received[live[:: len(live) // _DECOY_WINDOWS + 1]] * self._scrambling
-        scores = self._scores(np.concatenate([received, decoys]))
+        decoys = live[:: len(live) // _DECOY_WINDOWS + 1]
+        scores = self._scores(
+            np.concatenate([received, received[decoys] * self._scrambling]),
+            np.concatenate([unevenness, unevenness[decoys]]),
+        )
         values, chance = np.zeros_like(scores[: len(received)]), scores[len(received) :]
         if len(live):
             values[live] = scores[live] - chance.mean()
         values = np.repeat(values, self.step, axis=1)[:, :hop].reshape(len(runs), -1)
         return Scores(values[:, :offsets], float(chance.std()) if len(live) else 0.0)
 
-    def _scores(self, received: Array) -> Array:
+    def _scores(self, received: Array, unevenness: Array) -> Array:
         model = self._model
         scores = np.zeros((len(received), self._weights.shape[1]))
         per_device = max(self._weights.shape)
@@ -115,7 +117,10 @@ class PilotScan:
                 devices = slice(device, device + _DEVICES)
                 rise = self._rise(covariances, model.pilots(devices).astype(np.complex64))
                 # By chance, 1 + rise is about Gamma distributed, with this shape.
-                shape = np.outer(antennas, model.diversity[devices]).astype(np.float32)
+                variance = 1 / np.outer(antennas, model.diversity[devices])
+                shape = (1 / (variance + unevenness[first : first + batch, None])).astype(
+                    np.float32
+                )
                 evidence = shape[..., None] * (rise - np.log1p(rise))
                 evidence -= np.float32(math.log(model.devices))  # few devices are active
                 soft = np.maximum(evidence, 0) + np.log1p(np.exp(-np.minimum(abs(evidence), 30)))

@@ -52,13 +52,7 @@ class Search:
             run = self._without_dc(run)
         if not run.any():
             return None
-        prefixes, turn = np.zeros(phases), None
-        if cell.cp_length:
-            recurrence = Recurrence.of(cell, run).folded(cell.frame_length, cell.cp_length)
-            evidence, coherence = recurrence.plain(cell.cp_length, contrast=True)
-            prefixes = evidence[:phases]
-            if prefixes.max() > prefix_chance(phases):
-                turn = coherence[prefixes.argmax()]
+        prefixes, turn = self._prefixes(run, phases)
 
         self._allowance += _WORK_PER_SAMPLE * offsets
         hinted = self._power_rises(block, run) | (prefixes.max() > math.log(phases) + 7)
@@ -73,6 +67,8 @@ class Search:
             scores = self._scan(run, offsets, carrier or 0.0)
             total = fold(scores.values[0], cell.frame_length)
             chance = scores.chance(-(-offsets // cell.frame_length), phases)
+            if phases >= cell.symbol_length:  # a tone may resemble a pilot, but at every phase
+                chance += max(np.quantile(total, 0.25), 0)
             if total.max() > chance:
                 return self._strongest(scores.values[0])
             # A lone weak frame may need both kinds of evidence.
@@ -83,6 +79,22 @@ class Search:
         if turn is not None and (offsets >= cell.frame_length or self._one_symbol_a_frame):
             return int(prefixes.argmax())
         return None
+
+    def _prefixes(self, run: Array, phases: int) -> tuple[Array, complex | None]:
+        """Return the evidence for a prefix at each phase, and its coherence if it is sure."""
+        cell = self._cell
+        if not cell.cp_length:
+            return np.zeros(phases), None
+        recurrence = Recurrence.of(cell, run)
+        folded = recurrence.folded(cell.frame_length, cell.cp_length)
+        evidence, coherence = folded.plain(cell.cp_length, contrast=True)
+        phase = int(evidence[:phases].argmax())
+        # Two impulses can pass for a prefix, but not when every sample has one vote.
+        places = np.arange(recurrence.product.shape[1])
+        products = recurrence.product[0, (places - phase) % cell.frame_length < cell.cp_length]
+        agreement = abs(np.sum(products / (abs(products) + TINY))) ** 2 / len(products)
+        sure = evidence[phase] > prefix_chance(phases) and agreement > min(12, len(products) / 2)
+        return evidence[:phases], coherence[phase] if sure else None
 
     @property
     def _one_symbol_a_frame(self) -> bool:

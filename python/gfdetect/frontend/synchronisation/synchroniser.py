@@ -123,9 +123,10 @@ class Synchroniser:
             return Alignment(0, 0, carrier), False
 
         strength = scores.values.max(axis=1)
-        clear = np.flatnonzero(strength > scores.chance(1, len(starts)))
-        # Where the pilots are plain to see, symbols without them can only mislead.
-        trusted = clear if strength[clear].sum() > 100 else every
+        clear = strength > scores.chance(1, len(starts)) - 4
+        # If the pilots are all in some symbols, the prefixes of the others can only mislead.
+        rest = scores.values[~clear].sum(axis=0).max() > scores.chance(len(runs), len(starts))
+        trusted = every[clear] if by_pilots and clear.any() and not rest else every
         prefixes, _ = self._prefixes(recurrence.summed(trusted), starts)
         rough = starts[int(np.argmax(total + prefixes))]
         ranked = self._whole(excerpts, rough)
@@ -168,16 +169,18 @@ class Synchroniser:
     ) -> Guess:
         index = self._profiles.index(self._scanned)
         only = range(index, index + 1)
-        value, best = -math.inf, Guess(seeds[0], index, carrier)
-        reached: set[int] = set()
+        peaks: list[tuple[float, Guess]] = []
         for seed in seeds:
-            if seed not in reached:
-                found = likelihood.climb(Guess(seed, index, carrier), starts, only, carrier=free)
-                reached.add(found[1].start)
-                value, best = max((value, best), found)
+            if all(seed != peak.start for _, peak in peaks):
+                peaks.append(
+                    likelihood.climb(Guess(seed, index, carrier), starts, only, carrier=free)
+                )
+        # A climb that ends at the edge of our reach was on its way to another symbol.
+        inside = [peak for peak in peaks if abs(peak[1].start - self.margin) < self.reach]
+        value, best = max(inside or peaks)
         # A channel unlike the cell's has no right place in it: its first path marks the start.
         better, other = likelihood.climb(best, starts, range(len(self._profiles)), carrier=free)
-        return other if self._cell.profile is None or better > value + _DECISIVE else best
+        return other if self._cell.profile is None or better > value + _DECISIVE / 2 else best
 
     def _coarse_carrier(self, runs: Array, starts: range, turn: complex | None) -> float:
         loudest = np.argsort(-np.sum(abs(runs[:, starts[0] :]) ** 2, axis=(1, 2)), kind="stable")
