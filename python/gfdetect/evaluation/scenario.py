@@ -149,6 +149,8 @@ def _cell(settings: Mapping[str, Any], base: Cell | None, antennas: int, seed: i
     table = {"kind": kind, "devices": cell.devices, "seed": seed}
     if kind == "designed":
         table["antennas"] = antennas
+        if cell.activity is not None:
+            table["activity"] = float(cell.activity.mean())
     return cell.replace(pilots=table)
 
 

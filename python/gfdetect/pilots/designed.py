@@ -1,26 +1,130 @@
-"""Pilots designed for a cell."""
+"""Pilots designed for a cell: a few adjacent tones each, with phases that keep devices apart.
+
+Over a narrow window the channel is nearly flat, so a device fills one dimension instead of P.
+
+Cell files name these pilots by their seed, so no constant or step here may ever change. Phases are
+whole numbers after every step: the rounding of one machine's BLAS or FFT cannot build up.
+"""
+
+import math
 
 import numpy as np
 
 from gfdetect.stream import Array
 
-
-def window_pilots(devices: int, length: int, width: int, seed: int = 0) -> Array:
-    """Give device n random-phase tones on `width` adjacent subcarriers from n*L//N on, wrapping."""
-    phases = np.random.RandomState(seed).random_sample((devices, width))
-    return _place(np.exp(2j * np.pi * phases), length)
+_TURN = 4096  # phase steps
+_STEPS = 30
+_LEAST_STEPS = 5
+_WORK = 4 * 10**9  # multiplications: a few seconds
+_FIRST_MOVE = 0.25  # radians, rms
+_MOMENTUM = 0.75
+_CLIPPING_PASSES = 8
+_OVERSAMPLING = 4
+_BATCH_VALUES = 2**18
 
 
 def designed(
-    devices: int, length: int, taps: int, antennas: int = 64, activity: float = 0.07, seed: int = 0
+    devices: int, length: int, taps: int, antennas: int, activity: float, seed: int = 0
 ) -> Array:
     """Return N x L pilots of norm sqrt(L) that are easy to tell apart in this cell."""
-    return window_pilots(devices, length, max(1, length // (2 * taps)), seed)
+    width = window_width(devices, length, taps, antennas, activity)
+    phases = _separate(_whole(_random_angles(devices, width, seed)), length, taps)
+    for batch in np.array_split(phases, 1 + phases.size // _BATCH_VALUES):
+        _lower_peaks(batch, max(math.log(length), 2.0))  # Gaussian pilots average log(L) + 1.3
+    return _place(_tones(phases), length)
+
+
+def window_pilots(devices: int, length: int, width: int, seed: int = 0) -> Array:
+    """Give device n random-phase tones on `width` adjacent subcarriers from n*L//N on, wrapping."""
+    return _place(np.exp(1j * _random_angles(devices, width, seed)), length)
+
+
+def window_width(devices: int, length: int, taps: int, antennas: int, activity: float) -> int:
+    """Return how many tones a pilot gets. The rule is a fit to simulated error rates."""
+    if taps == 1:
+        return length
+    distinct = math.sqrt(devices / length)  # room to tell the devices of one window apart
+    flat = 0.28 * length / taps  # this share of the coherence bandwidth costs little
+    resolution = math.sqrt(math.sqrt(math.sqrt(min(antennas, 256) / 32)))
+    room = length / max(devices * activity, 1e-3)
+    diversity = 1.6 * room * room / taps  # with few active devices, fading is the greater danger
+    return min(length, max(2, round((distinct + flat) * resolution + diversity)))
+
+
+def _separate(phases: Array, length: int, taps: int) -> Array:
+    """Lower the sum of the squared off-diagonal entries of the Fisher information.
+
+    Against white interference, entry (n, m) is |S_n^H S_m|^2: a sum over the lags between two taps
+    of the pilots' squared correlation. Cells too large to do in seconds keep their random phases.
+    """
+    devices, width = phases.shape
+    lags = np.arange(1 - taps, taps)
+    overlapping = 1 + devices * min(length, 2 * width - 1) // length
+    steps = min(_STEPS, _WORK // (devices * overlapping * len(lags) * (width + 8)))
+    if steps < _LEAST_STEPS:
+        return phases
+    ramps = np.exp(2j * np.pi * np.outer(lags, np.arange(width)) / length)
+    ramps *= np.sqrt(taps - abs(lags))[:, None] / (taps * length)
+    move = np.zeros_like(phases)
+    for step in range(steps):
+        slope = _phase_gradient(_place(_tones(phases), length), ramps)
+        # Where windows barely touch, the slope is only rounding, which must not be magnified.
+        size = _FIRST_MOVE * (1 - step / steps) / max(np.sqrt(np.mean(slope**2)), 1e-6)
+        move = np.rint(_MOMENTUM * move).astype(int) - _whole(size * slope)
+        phases = phases + move
+    return phases
+
+
+def _phase_gradient(pilots: Array, ramps: Array) -> Array:
+    (devices, length), width = pilots.shape, ramps.shape[1]
+    starts = _starts(devices, length)
+    slope = np.empty((devices, width))
+    for start in np.unique(starts):
+        own = np.flatnonzero(starts == start)
+        near = np.flatnonzero((starts - start + width - 1) % length < 2 * width - 1)
+        window = (start + np.arange(width)) % length
+        delayed = pilots[np.ix_(own, window)][:, None, :] * ramps
+        others = pilots[np.ix_(near, window)]
+        correlation = (delayed.reshape(-1, width) @ others.conj().T).reshape(
+            len(own), -1, len(near)
+        )
+        information = np.sum(correlation.real**2 + correlation.imag**2, axis=1)
+        information[own[:, None] == near] = 0
+        pull = (correlation * information[:, None, :]).reshape(-1, len(near)) @ others
+        slope[own] = np.sum(delayed.conj() * pull.reshape(delayed.shape), axis=1).imag
+    return slope
+
+
+def _lower_peaks(phases: Array, ceiling: float) -> None:
+    """In place: clip the symbols whose peak-to-average power exceeds `ceiling`, keep the phases."""
+    width = phases.shape[1]
+    highest = math.sqrt(ceiling * width)
+    for _ in range(_CLIPPING_PASSES):
+        symbols = np.fft.ifft(_tones(phases), _OVERSAMPLING * width, norm="forward")
+        peaky = abs(symbols).max(axis=1, initial=0) > highest * (1 + 1e-9)
+        clipped = symbols[peaky] / np.maximum(abs(symbols[peaky]), 0.8 * highest)
+        phases[peaky] = _whole(np.angle(np.fft.fft(clipped)[:, :width]))
+
+
+def _random_angles(devices: int, width: int, seed: int) -> Array:
+    return 2 * np.pi * np.random.RandomState(seed).random_sample((devices, width))
+
+
+def _whole(angles: Array) -> Array:
+    return np.rint(angles * (_TURN / (2 * np.pi))).astype(int)
+
+
+def _tones(phases: Array) -> Array:
+    return np.exp(2j * np.pi / _TURN * np.arange(_TURN))[phases % _TURN]
+
+
+def _starts(devices: int, length: int) -> Array:
+    return np.arange(devices) * length // devices
 
 
 def _place(tones: Array, length: int) -> Array:
     devices, width = tones.shape
-    device = np.arange(devices)[:, None]
+    windows = (_starts(devices, length)[:, None] + np.arange(width)) % length
     pilots = np.zeros((devices, length), complex)
-    pilots[device, (device * length // devices + np.arange(width)) % length] = tones
-    return pilots * np.sqrt(length / width)
+    np.put_along_axis(pilots, windows, tones * math.sqrt(length / width), axis=1)
+    return pilots
