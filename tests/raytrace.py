@@ -9,7 +9,7 @@ PATH = Path(__file__).parents[2] / "shared/data/nyu_room_raytrace/roomPathData.m
 
 
 class Room:
-    """Puts each device at a random position, timed to its first path, before a half-wave line array.
+    """Devices at random positions, timed to their first paths, before a half-wave line array.
 
     Calling it with the active devices and a generator gives their responses, K x M x L, with a
     random phase per path and a mean power of `power` per subcarrier.

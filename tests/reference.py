@@ -1,4 +1,4 @@
-"""A literal NumPy reading of the paper, with its corrections. It shares no code with the library."""
+"""A literal NumPy reading of the corrected paper. It shares no code with the library."""
 
 import numpy as np
 

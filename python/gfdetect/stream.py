@@ -65,11 +65,13 @@ class Frame:
 class Detection:
     """What a detector makes of one frame.
 
-    activity: N floats: the relaxed alpha, or the power where gains are unknown.
+    activity: N floats: the relaxed alpha (its posterior mean for `map`), or the power where gains
+        are unknown.
     active: indices of the devices decided active, from 0, sorted.
     power: the estimated a*g of each device in `active`.
     noise_power: the cell's s2, or its estimate.
-    threshold: the level of `activity` near which the decision falls.
+    threshold: the one given, or else the level of `activity` midway between the weakest active
+        device and the strongest idle one.
     probability: N probabilities of being active, from the `map` detector alone.
     tap_basis: the L x P matrix F that the detector assumed or had learned.
     """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gfdetect.detection.coordinate_descent import MAX_SWEEPS, CoordinateDescent
+from gfdetect.detection.coordinate_descent import MAX_POWER, MAX_SWEEPS, CoordinateDescent
 from gfdetect.detection.kernels.likelihood import model_covariance
 from gfdetect.detection.kernels.sweeps import sweep_devices
 from gfdetect.detection.problem import Problem, Solution
@@ -11,7 +11,7 @@ from gfdetect.detection.problem import Problem, Solution
 def solve(problem: Problem, *, max_sweeps: int = MAX_SWEEPS, order: str = "shuffled") -> Solution:
     model = problem.model
     power = np.zeros(model.devices)
-    upper = np.full(model.devices, np.inf) if problem.gains is None else problem.gains
+    upper = np.full(model.devices, MAX_POWER) if problem.gains is None else problem.gains
     descent = CoordinateDescent(problem, max_sweeps, order)
     flags = descent.run(
         sweep_devices,

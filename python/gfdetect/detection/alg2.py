@@ -5,7 +5,7 @@ The penalty, rho sum_n alpha_n (1 - alpha_n), draws the mean of each device's ta
 
 import numpy as np
 
-from gfdetect.detection.coordinate_descent import MAX_SWEEPS, CoordinateDescent
+from gfdetect.detection.coordinate_descent import MAX_POWER, MAX_SWEEPS, CoordinateDescent
 from gfdetect.detection.kernels.hermitian import invert
 from gfdetect.detection.kernels.likelihood import traces
 from gfdetect.detection.kernels.sweeps import sweep_taps
@@ -31,9 +31,9 @@ def solve(
             "Alg. 2's penalty needs the gains: give them in the cell, or leave rho out"
         )
     if problem.gains is None:
-        gains, upper, rho = np.ones(model.devices), np.inf, 0.0
+        gains, rho = np.full(model.devices, MAX_POWER), 0.0
     else:
-        gains, upper = problem.gains, 1.0
+        gains = problem.gains
     beta = np.zeros((model.devices, model.basis.shape[1]))
     descent = CoordinateDescent(problem, max_sweeps, order)
 
@@ -46,7 +46,7 @@ def solve(
         return total.real + total.imag
 
     def run(weights: Array, tolerance: float) -> Flag:
-        return descent.run(sweep_taps, beta, (gains, upper, weights), sigma, tolerance)
+        return descent.run(sweep_taps, beta, (gains, weights), sigma, tolerance)
 
     if rho is not None:
         flags = run(np.full(model.devices, float(rho)), problem.tolerance)

@@ -19,7 +19,7 @@ from gfdetect.detection.misfit import effective_snapshots
 from gfdetect.detection.model import to_planes
 from gfdetect.detection.problem import Fit, Problem, Solution
 from gfdetect.detection.support import prune
-from gfdetect.stream import Array, Flag
+from gfdetect.stream import Array
 
 _DOUBT = 8.0  # log odds within which a device joins the chain
 _MAX_COLUMNS = 1200  # devices x taps in the chain
@@ -30,21 +30,18 @@ _POWER_LEVELS = 16  # of the learned distribution of unknown gains
 
 def solve(problem: Problem) -> Solution:
     fit = fit_powers(problem, problem.start)
-    flags = fit.flags
     if problem.gains is None:
         probability, power = _with_unknown_gains(problem, fit)
     else:
         odds, share = log_odds(problem, _with_all_whitened(problem, fit))
         probability = expit(odds)
-        if problem.deadline.passed:
-            flags |= Flag.OUT_OF_TIME
-        else:
+        if not problem.deadline.passed:
             prior = np.full(len(odds), share) if problem.prior is None else problem.prior
             _settle(
                 problem, problem.gains, odds, prior, effective_snapshots(problem, fit), probability
             )
         power = probability * problem.gains
-    return Solution(power, fit.steps, flags, probability, fit)
+    return Solution(power, fit.steps, fit.flags, probability, fit)
 
 
 def _with_all_whitened(problem: Problem, fit: Fit) -> Fit:
@@ -91,7 +88,9 @@ def _with_unknown_gains(problem: Problem, fit: Fit) -> tuple[Array, Array]:
     fit = _with_all_whitened(problem, inspect_powers(replace(problem, noise=fit.noise), fit.power))
     total = model.diversity / fit.whitened
     level = np.maximum(total - fit.power, model.diversity * fit.noise / model.length)
-    estimate = np.where(fit.power > 0, fit.power, -fit.gradient * total / fit.whitened)
+    # Devices too weak to find raise every score alike, which speaks for none in particular.
+    common = np.trace(fit.residual) / np.trace(fit.inverse)
+    estimate = fit.power + (common - fit.gradient / fit.whitened) * total
     samples = effective_snapshots(problem, fit) * model.diversity
     weakest = np.median(3 * level / np.sqrt(samples))
     powers = np.geomspace(weakest, max(estimate.max(), 100 * weakest), _POWER_LEVELS)
@@ -101,12 +100,11 @@ def _with_unknown_gains(problem: Problem, fit: Fit) -> tuple[Array, Array]:
     )
     spread = np.full(_POWER_LEVELS, 1 / _POWER_LEVELS)
     share = (np.count_nonzero(fit.power) + 0.5) / (model.devices + 1)
+    prior = np.full(model.devices, share) if problem.prior is None else problem.prior
     for _ in range(4):
-        prior = np.full(model.devices, share) if problem.prior is None else problem.prior
         states = np.column_stack([-logit(prior), log_ratio + np.log(spread)])
         posterior = softmax(states, axis=1)[:, 1:]
         counts = posterior.sum(axis=0)
         spread = (counts + 0.25) / (counts.sum() + 0.25 * _POWER_LEVELS)
-        share = (counts.sum() + 0.5) / (model.devices + 1)
     probability = posterior.sum(axis=1)
     return probability, probability * np.maximum(estimate, 0)

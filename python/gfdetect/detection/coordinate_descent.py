@@ -11,6 +11,9 @@ from gfdetect.errors import check_choice, check_integer
 from gfdetect.stream import Array, Flag
 
 MAX_SWEEPS = 1000
+# With unknown gains, the first devices of a sweep would grow without end to explain the whole frame
+# through their faintest taps. No device is this much stronger than all that was received.
+MAX_POWER = 100.0
 _WORK_PER_CHECK = 10**6  # multiplications between looks at the clock
 _SCREENED_SWEEPS = 3  # over the devices with power, after each sweep over all
 

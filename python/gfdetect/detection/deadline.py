@@ -13,9 +13,11 @@ class Deadline:
     ) -> None:
         self._end = math.inf if seconds is None else time.perf_counter() + seconds
         self._interrupted = interrupted
+        self.cut_short = False
 
     @property
     def passed(self) -> bool:
-        if self._interrupted is not None and self._interrupted.is_set():
-            return True
-        return time.perf_counter() > self._end
+        """Ask only before work that would be left undone: `cut_short` remembers a yes."""
+        interrupted = self._interrupted is not None and self._interrupted.is_set()
+        self.cut_short = interrupted or time.perf_counter() > self._end
+        return self.cut_short

@@ -169,7 +169,9 @@ class Detector:
             weakest = power[active].max() * 10 ** (-cell.dynamic_range_db / 10)
             active = active[power[active] >= weakest]
         flags = frame.flags | solution.flags
-        if fits_poorly(problem, fit):
+        if deadline.cut_short:
+            flags |= Flag.OUT_OF_TIME
+        elif not solution.flags and fits_poorly(problem, fit):
             flags |= Flag.POOR_FIT
         return Detection(
             activity,

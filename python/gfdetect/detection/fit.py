@@ -17,7 +17,8 @@ from gfdetect.stream import Array, Flag
 MAX_STEPS = 500
 _MEMORY = 5  # past steps that shape the metric
 _STALE_DISTANCE = 2.0  # in the metric: w is computed again after moving this far
-_SINGLE_CONDITION = 300.0  # mean eigenvalue of Sigma^-1 up to which single precision will do
+# The mean eigenvalue of Sigma^-1 up to which single precision will do, for a fine and a rough fit.
+_SINGLE_CONDITION = {False: 300.0, True: 5000.0}
 _ROUNDING = 25.0  # error of f, in units of machine precision times that mean
 _ROUND_REDUCTION = 4e-3  # of the predicted fall, before the working set is chosen anew
 _MARGIN = 0.7  # of the first working set: a device missing from it costs another round
@@ -113,7 +114,7 @@ class _Descent:
             target, fall, slope, reach = propose_step(
                 power, gradient, whitened, group.limits, length, history, taken
             )
-            if condition > _SINGLE_CONDITION and self._epsilon > 1e-10:
+            if condition > _SINGLE_CONDITION[problem.rough] and self._epsilon > 1e-10:
                 self.stalled, flags = True, Flag.NOT_CONVERGED
                 break
             if fall < enough:
@@ -122,7 +123,7 @@ class _Descent:
                     power = target  # too short a step to need checking
                 break
             if self.steps >= self._max_steps or problem.deadline.passed:
-                flags = Flag.OUT_OF_TIME if problem.deadline.passed else Flag.NOT_CONVERGED
+                flags = Flag.OUT_OF_TIME if problem.deadline.cut_short else Flag.NOT_CONVERGED
                 break
             if taken == 0:
                 enough = max(0.5 * enough, _ROUND_REDUCTION * min(fall, 1e3))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gfdetect.detection.problem import Fit, Problem
+from gfdetect.detection.problem import NOISE_FLOOR, Fit, Problem
 from gfdetect.errors import warn
 from gfdetect.stream import Array, Detection, Flag
 
@@ -46,6 +46,8 @@ def fits_poorly(problem: Problem, fit: Fit) -> bool:
     """Return whether the level is far off, or R has structure that the devices do not explain."""
     length = problem.model.length
     level, after = _level_and_dispersion(problem, fit)
+    if level < 1 and problem.noise < 2 * NOISE_FLOOR:  # a simulation without noise
+        return False
     if (
         not level > 0
         or abs(math.log(level)) > math.log(2) + 6 / (problem.snapshots * length) ** 0.5

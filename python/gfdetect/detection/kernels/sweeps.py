@@ -60,10 +60,9 @@ def sweep_taps(
     order: Array,
     beta: Array,
     gains: Array,
-    upper: float,
     rho: Array,
 ) -> float:
-    """Algorithm 2: set each beta[n, p] to its best in [0, upper], with penalty weight rho[n]."""
+    """Algorithm 2: set each beta[n, p] to its best in [0, 1], with penalty weight rho[n]."""
     taps = len(basis) // 2
     parts, weights = unpack(inverse), np.empty(taps)
     total = 0.0
@@ -82,11 +81,11 @@ def sweep_taps(
                 rho[n] / taps * (1 - 2 * mean),
                 rho[n] / taps**2,
                 -beta[n, p],
-                upper - beta[n, p],
+                1 - beta[n, p],
             )
             weights[p] = 0
             if step != 0:
-                beta[n, p] = min(beta[n, p] + step, upper)
+                beta[n, p] = min(beta[n, p] + step, 1.0)
                 total += fall
                 weights[p] = add_tap(signatures, whitened, heard, p, step * gains[n])
                 moved = True
