@@ -1,0 +1,71 @@
+"""Timing, peak memory, and a figure beside its target."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from gfdetect import Cell, Detector
+from gfdetect.covariance import sample_covariance
+from gfdetect.simulation import Simulator
+
+
+@dataclass
+class Figure:
+    name: str
+    value: float
+    note: str = ""
+    at_least: float = -math.inf
+    at_most: float = math.inf
+
+    @property
+    def missed(self) -> bool:
+        return not self.at_least <= self.value <= self.at_most
+
+    def __str__(self) -> str:
+        target = f">= {self.at_least:g}" if self.at_least > -math.inf else ""
+        target = f"<= {self.at_most:g}" if self.at_most < math.inf else target
+        target += " MISSED" * self.missed
+        return f"{self.name:<56}{self.value:>9.4g}  {target:<16}{self.note}"
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    """Return the median wall time of `work`."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def covariances(cell: Cell, antennas: int, frames: int) -> list[np.ndarray]:
+    simulator = Simulator(cell, antennas)
+    return [sample_covariance(simulator.received()[0]) for _ in range(frames)]
+
+
+def per_frame(detector: Detector, frames: Sequence[np.ndarray], antennas: int) -> float:
+    """Return the mean time of `Detector.detect` over the frames, after one to warm up."""
+    detector.detect(frames[0], antennas)
+    return seconds(lambda: [detector.detect(R, antennas) for R in frames], 3) / len(frames)
+
+
+# A process inherits its parent's peak memory, so a small one stands in between.
+_MIDDLEMAN = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def peak_megabytes(*arguments: str | os.PathLike[str]) -> float:
+    """Run Python with these arguments, in this folder, and return its peak resident memory."""
+    command = [sys.executable, "-c", _MIDDLEMAN, sys.executable, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=os.path.dirname(__file__))
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return int(done.stdout) * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -1,0 +1,30 @@
+"""Error rates of `fast` when it is told neither gains, noise, activity nor, last, the taps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import raytrace
+from error_rates import NOTHING, count, small_cell
+from gfdetect import Detector
+from gfdetect.simulation import Simulator, paper_cell
+from measuring import Figure
+
+
+def measure() -> Iterator[Figure]:
+    cell = small_cell()
+    detector = Detector(cell.replace(**NOTHING))
+    for antennas in 4, 8:
+        missed, false, _ = count(detector, Simulator(cell, antennas), 1000)
+        in_noise = count(detector, Simulator(cell, antennas, activity=0), 1000)[1]
+        yield Figure(f"N=200, M={antennas}: missed", missed, at_most=0.01)
+        yield Figure(f"N=200, M={antennas}: false alarms", false, at_most=3e-3)
+        yield Figure(f"N=200, M={antennas}: false alarms in noise alone", in_noise, at_most=3e-3)
+    if not raytrace.PATH.exists():
+        print(f"  skipped the ray-traced channels: {raytrace.PATH} is missing")
+        return
+    cell = paper_cell()
+    room = raytrace.Room(cell.bins, 128, power=4 / 72)
+    for taps, limit in ("auto", 5e-3), (4, np.inf):
+        detector = Detector(cell.replace(taps=taps, **NOTHING))
+        errors = count(detector, Simulator(cell, 128, channel=room), 300)[2]
+        yield Figure(f"ray-traced channels, taps={taps}: error rate", errors, at_most=limit)
