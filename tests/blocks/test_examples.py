@@ -9,20 +9,25 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from flowgraphs import (
     ANTENNAS,
     ROOT,
+    chain,
     library_records,
     new_home,
     python,
     read_records,
+    run,
     simulate,
     small_cell,
+    vector_source,
 )
 from gfdetect.cli import main
 from gfdetect.recordings import write_sigmf
 from gfdetect.stream import Chunk
+from gnuradio import blocks, gfdetect
 
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 PRACH = ROOT.parent / "shared" / "data" / "otp4lte_prach"
@@ -53,11 +58,15 @@ def error_rates(text):
     return [float(rate) for rate in re.findall(r"error rate (\S+) over", text)]
 
 
+def printed_records(text):
+    """GNU Radio may log to standard output too."""
+    return [json.loads(line) for line in text.splitlines() if line.startswith("{")]
+
+
 def test_loopback(scripts):
     out = python(scripts / "loopback.py", "--frames", 10, "--activity", 0.05).stdout
-    *results, summary = out.splitlines()
-    assert [json.loads(line)["frame"] for line in results] == list(range(10))
-    assert error_rates(summary)[0] < 5e-3
+    assert [record["frame"] for record in printed_records(out)] == list(range(10))
+    assert error_rates(out)[0] < 5e-3
 
 
 def test_demo(capsys):
@@ -94,7 +103,7 @@ def test_recorded_file_agrees_with_detect(scripts, tmp_path, small):
 def test_recorded_file_names_the_lte_preamble(scripts, capture, fft_size, preamble):
     cell = ROOT / "examples" / f"prach_{fft_size}.toml"
     options = ["--recording", PRACH / f"{capture}.infile", "--cell", cell, "--antennas", 1]
-    record = json.loads(python(scripts / "recorded_file.py", *options).stdout)
+    (record,) = printed_records(python(scripts / "recorded_file.py", *options).stdout)
     assert max(zip(record["power"], record["active"], strict=True))[1] == preamble
 
 
@@ -162,3 +171,15 @@ def test_the_dashboards_controls_reach_the_blocks(scripts):
     assert "Receiver (alg1)" in done.stderr
     assert "Traceback" not in done.stderr
     assert error_rates(done.stdout)[0] < 0.05
+
+
+def test_the_usrp_cell_finds_a_late_detuned_transmitter(tmp_path):
+    cell, out = gfdetect.Cell.load(ROOT / "examples" / "usrp.toml"), tmp_path / "out.jsonl"
+    sent = blocks.vector_sink_c()
+    run(chain(gfdetect.pilot_source(cell, 42, amplitude=0.2, frames=20), sent))
+    late = np.concatenate([np.zeros(3333), sent.data()])
+    detuned = late * np.exp(2j * np.pi * 0.2 / cell.fft_size * np.arange(len(late)))
+    noise = 0.01 * np.random.default_rng(0).standard_normal((len(late), 4)).view(complex)
+    heard = vector_source(np.outer(detuned, [0.5, 0.3j]) + 0.02 + noise)
+    run(chain(heard, gfdetect.receiver(cell, 2), gfdetect.detection_sink(cell, out)))
+    assert [record["active"] for record in read_records(out)] == [[42]] * 20

@@ -215,7 +215,8 @@ import signal, sys
 from flowgraphs import *
 cell = paper_cell()
 detector = gfdetect.receiver(cell, 16, "alg1")
-graph = chain(gfdetect.channel_source(cell, 16), detector, gfdetect.detection_sink(cell))
+sink = gfdetect.detection_sink(cell, sys.argv[1])
+graph = chain(gfdetect.channel_source(cell, 16), detector, sink)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 graph.run()
 """
@@ -223,8 +224,7 @@ graph.run()
 
 def test_ctrl_c_leaves_whole_lines(tmp_path):
     out = tmp_path / "out.jsonl"
-    with out.open("w") as file:
-        child = subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=file, cwd=ROOT / "tests")
+    child = subprocess.Popen([sys.executable, "-c", ENDLESS, out], cwd=ROOT / "tests")
     try:
         until(lambda: lines(out) or child.poll() is not None)
         child.send_signal(signal.SIGINT)
