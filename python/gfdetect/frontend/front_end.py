@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Generator
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -10,13 +9,11 @@ import numpy as np
 from gfdetect import limits
 from gfdetect.cell import Cell
 from gfdetect.errors import InputError, check_integer, warn
-from gfdetect.frontend.antennas import AntennaMonitor
-from gfdetect.frontend.dc import DcOffset
-from gfdetect.frontend.demodulation import demodulate
 from gfdetect.frontend.plausibility import Opening
+from gfdetect.frontend.symbols import SymbolMaker
 from gfdetect.frontend.synchronisation import Synchroniser
 from gfdetect.frontend.tape import Excerpt, Tape
-from gfdetect.stream import Chunk, Flag, Symbol
+from gfdetect.stream import Chunk, Symbol
 
 Result = TypeVar("Result")
 # A step yields whenever it needs more of the stream. It looks only at positions that it has
@@ -53,12 +50,8 @@ class FrontEnd:
         self._tags: deque[int] | None = deque() if tagged else None
         self._synchroniser = Synchroniser(cell, self.antennas)
         self._margin = self._synchroniser.margin
-        self._dc = DcOffset(self.antennas) if cell.remove_dc else None
-        self._monitor = AntennaMonitor(self.antennas)
+        self._maker = SymbolMaker(cell, self.antennas)
         self._opening = Opening(cell, self.antennas)
-        # The samples between symbols show the DC offset best.
-        between = cell.frame_length - cell.symbol_length
-        self._lead = min(between, cell.fft_size // 2) if cell.remove_dc else 0
         self._origin = cell.frame_offset or 0  # where symbol 0 starts
         self._index = 0
         self._lost = 0  # samples lost before the grid was last checked
@@ -91,7 +84,7 @@ class FrontEnd:
         self._tape.finished = True
         self._opening.finish()
         symbols = self._advance()
-        self._monitor.review()
+        self._maker.monitor.review()
         return symbols
 
     def _advance(self) -> list[Symbol]:
@@ -105,13 +98,14 @@ class FrontEnd:
             yield from self._acquire()
         elif cell.remove_dc or self.carrier_offset is None:
             yield from self._calibrate()
+        lead = self._maker.lead
         while (start := (yield from self._next_start())) is not None:
-            excerpt = tape.cut(start - self._lead, self._lead + cell.symbol_length)
-            symbol = excerpt.part(self._lead, cell.symbol_length) if self._lead else excerpt
+            excerpt = tape.cut(start - lead, lead + cell.symbol_length)
+            symbol = excerpt.part(lead, cell.symbol_length)
             if self._tags is None and symbol.lost != self._lost and symbol.present.all():
                 yield from self._regain_grid()
             else:
-                self._emit(self._take_index(), excerpt)
+                self._emit(self._take_index(), excerpt, lead)
         if self._index == 0 and tape.samples:
             warn(
                 "no tag marked a frame's start: check the tag's key"
@@ -164,49 +158,58 @@ class FrontEnd:
             held.append((self._take_index(), excerpt))
         return held
 
-    def _acquire(self) -> Step[None]:
-        """Search the stream, block by block, until the frames are found."""
-        cell, tape, synchroniser = self.cell, self._tape, self._synchroniser
+    def _search(self) -> Step[tuple[int, int]]:
+        """Return the position of the first block with pilots, and roughly that of a symbol."""
+        tape, synchroniser, length = self._tape, self._synchroniser, self.cell.symbol_length
         position = 0
         while True:
             tape.release(position - synchroniser.look_back - self._margin)
-            yield from self._wait(position + synchroniser.block + cell.symbol_length - 1)
-            count = min(tape.end - position, synchroniser.block + cell.symbol_length - 1)
-            if count < cell.symbol_length:
+            yield from self._wait(position + synchroniser.block + length - 1)
+            count = min(tape.end - position, synchroniser.block + length - 1)
+            if count < length:
                 raise InputError(
                     f'frame_offset = "auto" found no frame in {tape.samples:,} samples: they look '
                     f"like noise, or hold no whole symbol. {_SEARCH_ADVICE}"
                 )
             block = tape.cut(position, count)
-            found = synchroniser.search(block)
-            if found is not None:
-                break
+            if (found := synchroniser.search(block)) is not None:
+                return position, position + found
             if block.sample > _PATIENCE:
                 self._warn_once("search", f"no frame found yet; still searching. {_SEARCH_ADVICE}")
             yield from self._wait(position + synchroniser.block + 1)
             position = tape.next_present(position + synchroniser.block)
 
+    def _acquire(self) -> Step[None]:
+        """Find the frames to the sample, and number them from the first."""
+        synchroniser, period = self._synchroniser, self.cell.frame_length
+        position, found = yield from self._search()
         earliest = max(position - synchroniser.look_back, -synchroniser.reach)
-        self._origin = earliest + (position + found - earliest) % cell.frame_length
-        held = yield from self._hold(synchroniser.batch)
-        runs = self._without_dc(held, learn=True)
-        alignment = synchroniser.acquire(runs)
+        self._origin = earliest + (found - earliest) % period
+        while held := (yield from self._hold(synchroniser.batch)):
+            alignment = synchroniser.acquire(self._without_dc(held))
+            # A loss may have ended the batch before the frames that the search saw.
+            following = self._origin + self._index * period
+            ended = self._tape.finished and following + self.cell.symbol_length > self._tape.end
+            if alignment.sure or ended or following >= position + synchroniser.block:
+                break
+        else:
+            return
+        if alignment.by_prefix and not alignment.by_pilots:
+            warn(
+                "the frames were found by their prefixes alone, for no pilot stands out: if few "
+                "devices are active, check the pilots, the subcarriers and the carrier_offset"
+            )
         self.carrier_offset = alignment.carrier_offset
-        whole = [
-            row
-            for row, (_, run) in enumerate(held)
-            if run.start + self._margin + alignment.shift >= 0
-        ]
-        held = held[max(alignment.first, min(whole, default=0)) :]
+        held = held[alignment.first :]
         first = held[0][0]
-        self._origin += first * cell.frame_length + alignment.shift
+        self._origin += first * period + alignment.shift
         self._index -= first
         self._emit_held([(index - first, run) for index, run in held], alignment.shift)
 
     def _calibrate(self) -> Step[None]:
         """Hold symbols at their given places until the DC and carrier offsets are known."""
         while held := (yield from self._hold(self._synchroniser.batch)):
-            runs = self._without_dc(held, learn=True)
+            runs = self._without_dc(held)
             if self.carrier_offset is None:
                 self.carrier_offset = self._synchroniser.carrier_offset(runs)
             self._emit_held(held, 0)
@@ -222,58 +225,29 @@ class FrontEnd:
         self._origin += shift
         self._emit_held(held, shift)
 
-    def _without_dc(self, held: Held, learn: bool = False) -> list[Excerpt]:
-        runs = [run for _, run in held]
-        if self._dc is None:
-            return runs
-        if learn:
-            for run in runs:
-                self._learn_dc(self._dc, self._symbol_of(run, 0))
-        offset = self._dc.value
-        return [replace(run, samples=run.samples - offset * run.present[:, None]) for run in runs]
-
-    def _learn_dc(self, dc: DcOffset, excerpt: Excerpt) -> None:
-        for rows in (slice(self._lead), slice(-self.cell.fft_size, None)):
-            if excerpt.present[rows].all() and np.isfinite(excerpt.samples[rows]).all():
-                dc.update(excerpt.samples[rows])
-
-    def _symbol_of(self, run: Excerpt, shift: int) -> Excerpt:
-        return run.part(self._margin + shift - self._lead, self._lead + self.cell.symbol_length)
+    def _without_dc(self, held: Held) -> list[Excerpt]:
+        for _, excerpt in held:
+            self._maker.learn_dc(excerpt, self._margin)
+        return [self._maker.without_dc(excerpt) for _, excerpt in held]
 
     def _emit_held(self, held: Held, shift: int) -> None:
-        for index, run in held:
-            self._emit(index, self._symbol_of(run, shift))
+        for index, excerpt in held:
+            self._emit(index, excerpt, self._margin + shift)
 
-    def _emit(self, index: int, excerpt: Excerpt) -> None:
-        """Demodulate the symbol that follows the lead in `excerpt`."""
-        cell = self.cell
-        symbol = excerpt.part(self._lead, cell.symbol_length) if self._lead else excerpt
-        if not symbol.present.any():
+    def _emit(self, index: int, excerpt: Excerpt, first: int) -> None:
+        """Give out the symbol that starts at row `first`, unless it is lost whole or truncated."""
+        length = self.cell.symbol_length
+        if not excerpt.present[first : first + length].any():
             return
-        if symbol.start + cell.symbol_length > self._tape.end:
+        if (left := self._tape.end - excerpt.start - first) < length:
             self._warn_once(
                 "truncated",
-                f"the last frame is truncated and left out: the stream ends "
-                f"{self._tape.end - symbol.start:,} samples into a symbol of "
-                f"{cell.symbol_length:,}. If the recording is whole, check its sample format, "
-                "the number of antennas and frame_length",
+                f"the last frame is truncated and left out: the stream ends {left:,} samples into "
+                f"a symbol of {length:,}. If the recording is whole, check its sample format, the "
+                "number of antennas and frame_length",
             )
-            return
-        flags = Flag.NONE if symbol.present.all() else Flag.LOST_SAMPLES
-        if not np.isfinite(symbol.samples.view(np.float32)).all():
-            flags |= Flag.NOT_FINITE
-        if flags:
-            received = np.zeros((self.antennas, cell.length), np.complex64)
         else:
-            body = symbol.samples[cell.cp_length :]
-            if self._monitor.clipped(body):
-                flags = Flag.CLIPPED
-            if self._dc is not None:
-                self._learn_dc(self._dc, excerpt)
-                body = body - self._dc.value
-            position = symbol.start + cell.cp_length
-            received = demodulate(cell, body, self.carrier_offset or 0.0, position)
-        self._symbols.append(Symbol(index, symbol.sample, received, flags))
+            self._symbols.append(self._maker.make(index, excerpt, first, self.carrier_offset or 0))
 
     def _warn_once(self, kind: str, message: str) -> None:
         if kind not in self._warned:

@@ -21,17 +21,15 @@ def first_signal(symbols: Array, heard: Array) -> int:
     # A signal that sets in well inside a symbol is the run-up to the frames.
     power = np.sum(abs(symbols) ** 2, axis=2)
     early = power[:, : power.shape[1] // 3].sum(axis=1) / (power.sum(axis=1) + TINY)
-    late_start = early[first] < 0.05 * early[others].min() and symbols[first, 0].any()
+    late_start = early[first] < 0.05 * early[others].min()
     return first + bool(late_start)
 
 
 def _first_not_noise(symbols: Array, heard: Array) -> int:
-    counts = np.count_nonzero(symbols, axis=(1, 2))
-    power = np.sum(abs(symbols) ** 2, axis=(1, 2), dtype=float) / np.maximum(counts, 1)
+    power = np.mean(abs(symbols) ** 2, axis=(1, 2), dtype=float)
     scatter = 1 / math.sqrt(symbols[0].size)
-    quietest = power[counts >= counts.max() * 0.9].min()
     # The quietest is itself about two standard deviations below the noise's mean.
-    signal = heard | (power > quietest * (1 + 6 * scatter))
+    signal = heard | (power > power.min() * (1 + 6 * scatter))
     places = np.flatnonzero(signal)
     if not len(places) or not places[0]:
         return 0

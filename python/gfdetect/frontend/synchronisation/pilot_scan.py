@@ -15,6 +15,7 @@ from gfdetect.stream import Array
 _VALUES = 2**21  # the size of temporary arrays
 _DEVICES = 1024  # at a time
 _DECOY_WINDOWS = 32
+_SPARE_WORK, _SPARE_WINDOWS = 4e8, 96
 
 
 def unit_covariances(received: Array) -> tuple[Array, Array]:
@@ -29,8 +30,13 @@ def unit_covariances(received: Array) -> tuple[Array, Array]:
     return covariances, np.clip((length**2 - diagonal) / np.maximum(beside, TINY), 1, antennas)
 
 
+def window_work(cell: Cell, antennas: int) -> int:
+    """Return about how many multiplications the scan of one FFT window takes."""
+    return cell.length**2 * (cell.devices + antennas)
+
+
 def scan_hop(cell: Cell) -> int:
-    """Return how many offsets share one FFT window, which is then close enough to each."""
+    """Return how many offsets at most share one FFT window, which is then close enough to each."""
     return max(min(max(cell.fft_size // 4, cell.cp_length), cell.fft_size // 2), 1)
 
 
@@ -60,8 +66,7 @@ class PilotScan:
         self._cell = cell
         bins = cell.bins
         self._model = Model(cell.pilots, profile.basis(bins, cell.fft_size))
-        self._hop = scan_hop(cell)
-        self.step = max(cell.fft_size // (2 * (int(np.ptp(bins)) + 1)), 1)  # half the resolution
+        self._step = max(cell.fft_size // (2 * (int(np.ptp(bins)) + 1)), 1)  # half the resolution
         rows, columns = np.nonzero(bins[:, None] >= bins)
         order = np.argsort(bins[rows] - bins[columns], kind="stable")
         rows, columns = rows[order], columns[order]
@@ -69,20 +74,17 @@ class PilotScan:
         self._diagonals = list(
             zip(np.split(rows, firsts[1:]), np.split(columns, firsts[1:]), strict=True)
         )
-        # The middle offset of a hop has its window halfway into its prefix.
-        delays = np.arange(0, self._hop, self.step) + self.step // 2
-        delays += cell.cp_length // 2 - self._hop // 2
-        coupling = self._model.correlation[rows[firsts], columns[firsts]].conj()
-        weights = (
-            2 * coupling[:, None] * np.exp(2j * np.pi * np.outer(distances, delays) / cell.fft_size)
-        )
-        self._weights = weights[1:].astype(np.complex64)
+        self._distances = distances[1:]
+        self._coupling = self._model.correlation[rows[firsts[1:]], columns[firsts[1:]]].conj()
         turns = np.random.RandomState(0).random_sample(cell.length)
         self._scrambling = np.exp(2j * np.pi * turns).astype(np.complex64)
 
     def __call__(self, runs: Array, offsets: int, carrier_offset: float) -> Scores:
         """Score symbols whose prefixes start at the first `offsets` samples of each run."""
-        cell, hop = self._cell, self._hop
+        cell = self._cell
+        # A window that is a little late takes in the next symbol, so use more where it is cheap.
+        spare = min(_SPARE_WORK / window_work(cell, runs.shape[2]), _SPARE_WINDOWS)
+        hop = min(max(math.ceil(len(runs) * offsets / spare), cell.fft_size // 16), scan_hop(cell))
         lead = hop // 2 + cell.cp_length - cell.cp_length // 2
         starts = np.arange(0, offsets, hop) + lead
         runs = np.pad(
@@ -99,23 +101,31 @@ class PilotScan:
         scores = self._scores(
             np.concatenate([received, received[decoys] * self._scrambling]),
             np.concatenate([unevenness, unevenness[decoys]]),
+            self._weights(hop),
         )
         values, chance = np.zeros_like(scores[: len(received)]), scores[len(received) :]
         if len(live):
             values[live] = scores[live] - chance.mean()
-        values = np.repeat(values, self.step, axis=1)[:, :hop].reshape(len(runs), -1)
+        values = np.repeat(values, self._step, axis=1)[:, :hop].reshape(len(runs), -1)
         return Scores(values[:, :offsets], float(chance.std()) if len(live) else 0.0)
 
-    def _scores(self, received: Array, unevenness: Array) -> Array:
+    def _weights(self, hop: int) -> Array:
+        """Return diagonals x delays. The window starts halfway into the middle offset's prefix."""
+        cell = self._cell
+        delays = np.arange(0, hop, self._step) + self._step // 2 + cell.cp_length // 2 - hop // 2
+        phases = np.exp(2j * np.pi * np.outer(self._distances, delays) / cell.fft_size)
+        return (2 * self._coupling[:, None] * phases).astype(np.complex64)
+
+    def _scores(self, received: Array, unevenness: Array, weights: Array) -> Array:
         model = self._model
-        scores = np.zeros((len(received), self._weights.shape[1]))
-        per_device = max(self._weights.shape)
+        scores = np.zeros((len(received), weights.shape[1]))
+        per_device = max(weights.shape)
         batch = max(_VALUES // max(model.length**2, min(model.devices, _DEVICES) * per_device), 1)
         for first in range(0, len(received), batch):
             covariances, antennas = unit_covariances(received[first : first + batch])
             for device in range(0, model.devices, _DEVICES):
                 devices = slice(device, device + _DEVICES)
-                rise = self._rise(covariances, model.pilots(devices).astype(np.complex64))
+                rise = self._rise(covariances, model.pilots(devices).astype(np.complex64), weights)
                 # By chance, 1 + rise is about Gamma distributed, with this shape.
                 variance = 1 / np.outer(antennas, model.diversity[devices])
                 shape = (1 / (variance + unevenness[first : first + batch, None])).astype(
@@ -127,13 +137,13 @@ class PilotScan:
                 scores[first : first + batch] += soft.sum(axis=1)
         return scores
 
-    def _rise(self, covariances: Array, pilots: Array) -> Array:
+    def _rise(self, covariances: Array, pilots: Array, weights: Array) -> Array:
         """Return windows x devices x delays: the filters' gain over adding power, less 1."""
         tones = np.ascontiguousarray(pilots.T)
         conjugates = tones.conj()
         sums = np.empty((len(self._diagonals), len(covariances), len(pilots)), np.complex64)
         for total, (rows, columns) in zip(sums, self._diagonals, strict=True):
             np.matmul(covariances[:, rows, columns], conjugates[rows] * tones[columns], out=total)
-        coherent = (sums[1:].reshape(len(sums) - 1, sums[0].size).T @ self._weights).real
+        coherent = (sums[1:].reshape(len(sums) - 1, sums[0].size).T @ weights).real
         coherent = coherent.reshape(len(covariances), len(pilots), -1)
         return np.maximum(coherent, 0) / (sums[0].real[..., None] + np.float32(1e-12))

@@ -53,4 +53,4 @@ def window_sums(values: Array, width: int) -> Array:
     """Return the sums of `width` values from each place on, along the last axis."""
     sums = np.cumsum(values, axis=-1, dtype=np.result_type(values, float))
     sums = np.concatenate([np.zeros_like(sums[..., :1]), sums], axis=-1)
-    return sums[..., width:] - sums[..., :-width]
+    return sums[..., width:] - sums[..., : sums.shape[-1] - width]

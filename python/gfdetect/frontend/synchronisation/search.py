@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from gfdetect.cell import Cell
+from gfdetect.delay_profile import DelayProfile
 from gfdetect.frontend.dc import DcOffset
 from gfdetect.frontend.synchronisation.pilot_scan import PilotScan
-from gfdetect.frontend.synchronisation.prefix import Recurrence
+from gfdetect.frontend.synchronisation.prefix import PrefixLikelihood, Recurrence
 from gfdetect.frontend.synchronisation.runs import TINY, fold, normalised, redundancy, window_sums
 from gfdetect.frontend.tape import Excerpt
 from gfdetect.stream import Array
@@ -38,8 +39,11 @@ class Search:
     rise in power hints at a signal, and elsewhere as often as a steady allowance of work permits.
     """
 
-    def __init__(self, cell: Cell, scan: PilotScan, work_per_offset: float) -> None:
+    def __init__(
+        self, cell: Cell, scan: PilotScan, profile: DelayProfile, work_per_offset: float
+    ) -> None:
         self._cell, self._scan, self._work = cell, scan, work_per_offset
+        self._profile = profile
         self._allowance = _WORK_AT_FIRST
         self._power = math.inf  # of the block before
 
@@ -52,7 +56,9 @@ class Search:
             run = self._without_dc(run)
         if not run.any():
             return None
-        prefixes, turn = self._prefixes(run, phases)
+        recurrence = Recurrence.of(cell, run)
+        folded = recurrence.folded(cell.frame_length, 2 * cell.cp_length)
+        prefixes, turn = self._prefixes(recurrence, folded, phases)
 
         self._allowance += _WORK_PER_SAMPLE * offsets
         hinted = self._power_rises(block, run) | (prefixes.max() > math.log(phases) + 7)
@@ -68,25 +74,27 @@ class Search:
             total = fold(scores.values[0], cell.frame_length)
             chance = scores.chance(-(-offsets // cell.frame_length), phases)
             if phases >= cell.symbol_length:  # a tone may resemble a pilot, but at every phase
-                chance += max(np.quantile(total, 0.25), 0)
+                chance += max(float(np.quantile(total, 0.25)), 0)
             if total.max() > chance:
                 return self._strongest(scores.values[0])
             # A lone weak frame may need both kinds of evidence.
-            both = total + np.minimum(prefixes, total)
-            if both.max() > chance + 4:
-                return int(both.argmax())
+            smeared = PrefixLikelihood(cell.cp_length, folded)
+            for phase in np.argsort(-total, kind="stable")[:8].tolist():
+                prefix = smeared(phase, self._profile, None) if prefixes[phase] > 3 else 0
+                if total[phase] + min(prefix, 4 * total[phase]) > chance + 4:
+                    return int(phase)
         # Other symbols have prefixes too: only a look at a whole frame rules out a better place.
         if turn is not None and (offsets >= cell.frame_length or self._one_symbol_a_frame):
             return int(prefixes.argmax())
         return None
 
-    def _prefixes(self, run: Array, phases: int) -> tuple[Array, complex | None]:
+    def _prefixes(
+        self, recurrence: Recurrence, folded: Recurrence, phases: int
+    ) -> tuple[Array, complex | None]:
         """Return the evidence for a prefix at each phase, and its coherence if it is sure."""
         cell = self._cell
         if not cell.cp_length:
             return np.zeros(phases), None
-        recurrence = Recurrence.of(cell, run)
-        folded = recurrence.folded(cell.frame_length, cell.cp_length)
         evidence, coherence = folded.plain(cell.cp_length, contrast=True)
         phase = int(evidence[:phases].argmax())
         # Two impulses can pass for a prefix, but not when every sample has one vote.

@@ -1,0 +1,84 @@
+"""A batch of symbols, each cut with a margin, and the evidence in it for where they start."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gfdetect.cell import Cell
+from gfdetect.delay_profile import DelayProfile
+from gfdetect.frontend.synchronisation.likelihood import Likelihood
+from gfdetect.frontend.synchronisation.onset import first_signal
+from gfdetect.frontend.synchronisation.pilot_scan import PilotScan, Scores
+from gfdetect.frontend.synchronisation.prefix import PrefixLikelihood, Recurrence
+from gfdetect.frontend.synchronisation.runs import normalised, window_sums
+from gfdetect.frontend.synchronisation.search import carrier_candidates
+from gfdetect.frontend.tape import Excerpt
+from gfdetect.stream import Array
+
+_SNAPSHOTS = 64  # enough for the pilots' likelihood
+_MOST_FITTED = 16
+_FIT_WORK = 3e7  # multiplications of one step of the fit
+
+
+class Batch:
+    """`starts` are the rows, out of those asked for, from which some run holds a whole symbol."""
+
+    def __init__(self, cell: Cell, excerpts: list[Excerpt], starts: range, late: float) -> None:
+        """`late` is the channel's mean delay, by which it shifts the prefixes."""
+        self._cell = cell
+        self._positions = np.array([excerpt.start for excerpt in excerpts])
+        self._runs = normalised(excerpts)
+        self._recurrence = Recurrence.of(cell, self._runs)
+        self._late = min(max(round(late), 0), cell.cp_length // 2)
+        present = np.stack([excerpt.present for excerpt in excerpts])
+        self._whole = window_sums(present, cell.symbol_length) == cell.symbol_length
+        usable = np.flatnonzero(self._whole[:, starts].any(axis=0))
+        self.starts = starts[usable[0] : usable[-1] + 1] if len(usable) else starts
+        self.every = np.arange(len(excerpts))
+
+    def whole(self, start: int) -> Array:
+        """Return the runs that hold a whole symbol from `start` on, or else all."""
+        return self.every[self._whole[:, start]] if self._whole[:, start].any() else self.every
+
+    def prefixes(self, runs: Array) -> tuple[Array, Array]:
+        """Return, for each start, the evidence for a prefix in these runs, and its coherence."""
+        evidence, coherence = self._recurrence.summed(runs).plain(self._cell.cp_length)
+        places = slice(self.starts.start + self._late, self.starts.stop + self._late)
+        return evidence[places], coherence[places]
+
+    def scores(self, scan: PilotScan, carrier_offset: float, runs: Array) -> Scores:
+        return scan(self._runs[runs, self.starts[0] :], len(self.starts), carrier_offset)
+
+    def rough_carrier_offset(self, scan: PilotScan, turn: complex | None) -> float:
+        """Return the candidate at which the pilots stand out most in the loudest runs."""
+        loudness = np.sum(abs(self._runs) ** 2, axis=(1, 2))
+        loudest = np.argsort(-loudness, kind="stable")[: max(len(loudness) // 8, 2)]
+        candidates = carrier_candidates(self._cell, turn)
+        best, most = candidates[0], 0.0
+        for candidate in candidates:
+            scores = self.scores(scan, candidate, loudest)
+            score = scores.values.sum(axis=0).max()
+            # Zadoff-Chu pilots look alike at whole offsets: the smaller one wins a near tie.
+            if score > max(1.25 * most, scores.chance(len(loudest), len(self.starts))):
+                best, most = candidate, score
+        return best
+
+    def likelihood(
+        self, trusted: Array, ranked: Array, profiles: Sequence[DelayProfile], free_carrier: bool
+    ) -> Likelihood:
+        """Rest it on the prefixes of the `trusted` runs and the pilots of the first `ranked`."""
+        cell = self._cell
+        affordable = int(_FIT_WORK / (cell.length**2 * (cell.length + cell.devices / 8)))
+        count = max(min(max(_SNAPSHOTS // self._runs.shape[2], 2), affordable, _MOST_FITTED), 1)
+        prefix = PrefixLikelihood(cell.cp_length, self._recurrence.summed(trusted))
+        return Likelihood(cell, self._runs[ranked[:count]], prefix, profiles, free_carrier)
+
+    def first_frame(self, start: int, scores: Scores) -> int:
+        """Return the first run that is neither leading noise nor begun before the stream."""
+        heard = scores.values[:, self.starts.index(start)] > 4 * scores.scatter + 4
+        heard |= self._recurrence.plain(self._cell.cp_length)[0][:, start + self._late] > 8
+        rows = self.whole(start)
+        symbols = self._runs[rows, start : start + self._cell.symbol_length]
+        if skipped := first_signal(symbols, heard[rows]):
+            return int(rows[skipped])
+        return int(np.argmax(self._positions + start >= 0))
