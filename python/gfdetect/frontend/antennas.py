@@ -16,10 +16,11 @@ class AntennaMonitor:
     """Watches the extremes of each antenna's symbols, and warns once of each kind of fault."""
 
     def __init__(self, antennas: int) -> None:
-        self._high = np.full(antennas, -np.inf, np.float32)
-        self._low = np.full(antennas, np.inf, np.float32)
+        # The extremes so far, twice each: I and Q share their rails.
+        self._high = np.full(2 * antennas, -np.inf, np.float32)
+        self._low = np.full(2 * antennas, np.inf, np.float32)
         self._at_rails = np.zeros(antennas, int)
-        self._swing = np.zeros(antennas)
+        self._swing = np.zeros(2 * antennas)
         self._symbols = 0
         self._warned_dead = self._warned_clipped = False
 
@@ -27,21 +28,23 @@ class AntennaMonitor:
         """Take in a symbol, finite samples x antennas, and say whether it is clipped."""
         parts = body.view(np.float32)
         highs, lows = parts.max(axis=0), parts.min(axis=0)
-        swing = np.subtract(highs, lows, dtype=float)
-        swing = swing[0::2] + swing[1::2]
-        self._swing += swing**2
+        self._swing += highs
+        self._swing -= lows
         self._symbols += 1
         if self._symbols == _REVIEW_EVERY:
             self.review()
-
-        high, low = np.maximum(highs[0::2], highs[1::2]), np.minimum(lows[0::2], lows[1::2])
-        touching = np.flatnonzero(((high >= self._high) | (low <= self._low)) & (swing > 0))
+        touching = np.flatnonzero((highs >= self._high) | (lows <= self._low))
         if not len(touching):
             return False
-        self._at_rails[(high > self._high) | (low < self._low)] = 0
-        self._high, self._low = np.maximum(high, self._high), np.minimum(low, self._low)
+
+        self._at_rails[np.flatnonzero((highs > self._high) | (lows < self._low)) // 2] = 0
+        for column in (touching, touching ^ 1):
+            self._high[column] = np.maximum(self._high[column], highs[touching])
+            self._low[column] = np.minimum(self._low[column], lows[touching])
+        touching = np.unique(touching // 2)
         values = np.ascontiguousarray(body.T[touching]).view(np.float32)
-        at_rails = (values == self._high[touching, None]) | (values == self._low[touching, None])
+        high, low = self._high[2 * touching, None], self._low[2 * touching, None]
+        at_rails = ((values == high) | (values == low)) & (values != 0)  # zeros are silence
         counts = np.count_nonzero(at_rails, axis=1)
         piled = np.flatnonzero(counts >= max(_FEWEST_AT_RAILS, values.shape[1] / 200))
         self._at_rails[touching[piled]] += counts[piled]
@@ -53,13 +56,13 @@ class AntennaMonitor:
 
     def review(self) -> None:
         """Look for dead antennas in the symbols since the last review."""
-        swing, symbols = self._swing, self._symbols
-        self._swing, self._symbols = np.zeros_like(swing), 0
+        swing, symbols = self._swing[0::2] + self._swing[1::2], self._symbols
+        self._swing[:], self._symbols = 0, 0
         if self._warned_dead or not swing.any():
             return
         live = np.sort(swing[swing > 0])
         # In a few symbols a fade can be as deep as a fault.
-        floor = live[len(live) // 2] * 10 ** (-_DEAD_DB / 10) if symbols >= 4 else 0
+        floor = live[len(live) // 2] * 10 ** (-_DEAD_DB / 20) if symbols >= 4 else 0
         dead = np.flatnonzero(swing <= floor).tolist()
         if dead:
             self._warned_dead = True
@@ -81,7 +84,7 @@ class AntennaMonitor:
 def _beyond_chance(values: Array) -> float:
     """Return how many values at the extremes a coarse converter alone would not explain."""
     levels = np.unique(values).astype(float)
-    if len(levels) < 2:
+    if len(levels) < 3:  # a constant, not a signal
         return math.inf
     # Gaussian samples span about 8 sigma, and thin out by e^4 per sigma at the ends.
     tie = -math.expm1(-32 * np.diff(levels).min() / np.ptp(levels))

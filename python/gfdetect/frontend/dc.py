@@ -25,10 +25,10 @@ class DcOffset:
         """Learn from finite samples x antennas."""
         if len(stretch) < 8:  # too few to tell how quiet they are
             return
-        mean = stretch.mean(axis=0, dtype=complex)
+        mean = stretch.sum(axis=0) / np.float32(len(stretch))
         deviation = stretch - mean
-        variance = np.vdot(deviation, deviation).real / deviation.size
+        variance = float(np.vdot(deviation, deviation).real) / deviation.size
         if variance > 0:  # else it is padding, which says nothing of the radio
             weight = len(stretch) / variance
-            self._sum += weight * mean - self._sum / _MEMORY
+            self._sum += weight * mean.astype(complex) - self._sum / _MEMORY
             self._weight += weight - self._weight / _MEMORY

@@ -24,6 +24,8 @@ class Excerpt:
         return max(self.start, 0) - self.sample
 
     def part(self, first: int, count: int) -> "Excerpt":
+        if count == len(self.samples):
+            return self
         rows = slice(first, first + count)
         sample = self.sample + int(np.count_nonzero(self.present[:first]))
         return Excerpt(self.start + first, sample, self.samples[rows], self.present[rows])

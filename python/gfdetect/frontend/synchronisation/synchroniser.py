@@ -127,8 +127,8 @@ class Synchroniser:
         concentrated = by_pilots and scores.values[~clear].sum(axis=0).max() <= chance
         trusted = batch.every[clear] if concentrated and clear.any() else batch.every
         seeds = self._seeds(total, batch.prefixes(trusted)[0], starts)
-        if not (by_prefix or by_pilots) and self.margin in starts:
-            seeds.insert(0, self.margin)  # the search weighed both kinds of evidence together
+        if self.margin in starts and self.margin not in seeds:
+            seeds.append(self.margin)  # the search's choice
         ranked = batch.whole(seeds[0])
         ranked = ranked[np.argsort(-strength[ranked], kind="stable")]
         likelihood = batch.likelihood(trusted, ranked, self._profiles, free_carrier)
