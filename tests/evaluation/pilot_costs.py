@@ -66,7 +66,7 @@ def main():
             band, window = estimation_errors(cell, 64)
             print(
                 f"channel estimation, activity {activity}, {name} "
-                f"({np.count_nonzero(cell.pilots[0])} tones): {band:.1f} dB, {window:.1f} dB on them"
+                f"({np.count_nonzero(cell.pilots[0])} tones): {band:.1f} dB, {window:.1f} dB there"
             )
 
 

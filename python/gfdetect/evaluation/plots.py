@@ -117,7 +117,7 @@ def _log_range(estimates: Array) -> tuple[float, float]:
     """Few frames can give an interval of many decades: it may run off the plot."""
     value, low, high = estimates
     lowest = np.where(value > 0, np.maximum(low, value / 3), high).min()
-    return lowest / 1.3, min(high.max() * 1.3, 1.0)
+    return min(lowest, high.max() / 10) / 1.3, min(high.max() * 1.3, 1.0)
 
 
 def _doubles(places: Array) -> bool:

@@ -137,7 +137,10 @@ def _cell(settings: Mapping[str, Any], base: Cell | None, antennas: int, seed: i
     if "length" in sizes:
         check_integer("length", sizes["length"], 1, limits.MAX_SUBCARRIERS)
         if base is not None or changes.keys() & {"fft_size", "subcarriers"}:
-            raise InputError("length resizes the paper's cell alone: vary subcarriers instead")
+            raise InputError(
+                "length resizes only the paper's cell: vary subcarriers instead, or pick with "
+                "--figure those of a preset that keep the length"
+            )
     kind = changes.pop("pilots") if changes.get("pilots") in pilots.KINDS else None
     if "devices" in sizes and ("pilots" in changes or (base is not None and kind is None)):
         raise InputError("these pilots fix the number of devices: set pilots=gaussian to vary it")

@@ -1,5 +1,6 @@
 """One draw of a scenario, shown to several detectors. It depends on its seed and number alone."""
 
+import copy
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from gfdetect.cell import Cell
 from gfdetect.covariance import sample_covariance
 from gfdetect.detection import Detector
+from gfdetect.detection.problem import NOISE_FLOOR
 from gfdetect.errors import InputWarning
 from gfdetect.evaluation.curve import GENIE, Curve
 from gfdetect.evaluation.error_count import ErrorCount
@@ -74,14 +76,10 @@ def _detector(cell: Cell, curve: Curve) -> Callable[[Array, Array], _Verdict]:
 
 
 def _genie(cell: Cell, simulator: Simulator) -> Callable[[Array, Array], _Verdict]:
-    profile = simulator.profile
-    heard = profile.powers > 0
-    told = cell.replace(
-        taps={"delays": profile.delays[heard], "powers_db": 10 * np.log10(profile.powers[heard])},
-        gains=np.maximum(simulator.gains, 1e-30),
-        noise_power=simulator.noise_power,
-        activity=np.clip(simulator.activity, 1e-15, 1 - 1e-15),
-    )
+    told = copy.copy(cell)
+    told.profile, told.gains = simulator.profile, simulator.gains
+    told.noise_power = max(simulator.noise_power, NOISE_FLOOR * simulator.gains.max(), 1e-30)
+    told.activity = np.clip(simulator.activity, 1e-15, 1 - 1e-15)
 
     def judge(received: Array, truth: Array) -> _Verdict:
         log_odds = genie_log_odds(told, sample_covariance(received), len(received), truth)
