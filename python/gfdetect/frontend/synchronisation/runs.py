@@ -27,7 +27,8 @@ def redundancy(runs: Array) -> float:
     would otherwise make chance look like evidence.
     """
     rows = runs.reshape(-1, runs.shape[2])[:, :128]
-    rows = rows[:: max(len(rows) // 4096, 1)]
+    # A copy, for the complex dot product of Debian 12's OpenBLAS can crash on a strided vector.
+    rows = rows[:: max(len(rows) // 4096, 1)].copy()
     spatial = rows.T @ rows.conj()
     energies = np.einsum("tk,tk->t", rows.view(np.float32), rows.view(np.float32), dtype=float)
     # Less the products of each sample with itself, this has no bias from a short run.
