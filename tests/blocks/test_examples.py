@@ -148,9 +148,13 @@ application = Qt.QApplication([])
 graph = dashboard.dashboard()
 graph.show()
 graph.start()
+if hasattr(graph, "flowgraph_started"):  # later releases of GRC hold the probe until this
+    graph.flowgraph_started.set()
 
 def until(condition):
+    deadline = time.monotonic() + 60
     while not condition():
+        assert time.monotonic() < deadline
         application.processEvents()
         time.sleep(0.02)
 
