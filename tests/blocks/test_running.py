@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -138,6 +139,16 @@ def test_an_ended_graph_runs_again(tmp_path):
     run(graph)
     assert len(first) == 5
     assert read_records(out) == first
+
+
+def test_the_settings_of_grcs_advanced_tab_do_no_harm(tmp_path):
+    cell, out = small_cell(), tmp_path / "out.jsonl"
+    receiver = gfdetect.receiver(cell, ANTENNAS)
+    receiver.set_block_alias("mine")
+    receiver.set_processor_affinity(list(range(os.cpu_count())))
+    receiver.set_min_output_buffer(1000)
+    run(chain(vector_source(simulate(cell, 3)), receiver, gfdetect.detection_sink(cell, out)))
+    assert lines(out) == 3
 
 
 def test_a_head_downstream_ends_an_endless_graph():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from gnuradio.gfdetect._runtime.block import Block, check_cell
-from gnuradio.gfdetect._runtime.intake import Tags
+from gnuradio.gfdetect._runtime.intake import Reader, Tags
 from gnuradio.gfdetect._runtime.mailbox import Mailbox
 from gnuradio.gfdetect._runtime.outlet import Packet
 from gnuradio.gfdetect._runtime.pairing import paired
@@ -71,14 +71,11 @@ class _Truth:
     sent: Array
 
 
-class _TruthReader:
+class _TruthReader(Reader):
     def __init__(self, cell: Cell) -> None:
         self.ports = device_ports(cell)
         self.most_rows = self.ports.buffer_items
         self._next = 0
-
-    def finish(self) -> None:
-        pass
 
     def read(self, rows: Array, tags: Tags) -> list[_Truth]:
         first, self._next = self._next, self._next + len(rows)

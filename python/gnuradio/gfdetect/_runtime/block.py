@@ -75,6 +75,11 @@ class Block(gr.hier_block2):
                 _kept_for_good.discard(self)
         return self._impl.to_basic_block()
 
+    def set_processor_affinity(self, cores: Sequence[int]) -> None:
+        """GNU Radio's own method recurses without end in a block that has a message port."""
+        for half in (*self._intakes, *(outlet for outlet, _, _ in self._outlets)):
+            half.set_processor_affinity(cores)
+
     def _fail(self, error: Exception) -> None:
         # What a source sent before it failed is still to be reported, however long that takes.
         failure.record(self._label, error, self._graph() if self._intakes else None)

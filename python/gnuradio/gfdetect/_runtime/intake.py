@@ -1,5 +1,6 @@
 """The half of a block that reads a stream."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
@@ -22,15 +23,17 @@ class Stage(Protocol):
     def finish(self) -> Iterable[Any]: ...
 
 
-class Reader(Protocol):
+class Reader(ABC):
     """Makes the library's objects out of rows and tags, however the scheduler cuts them."""
 
     ports: Ports
     most_rows: int
 
+    @abstractmethod
     def read(self, rows: Array, tags: Tags) -> Iterable[Any]: ...
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:  # noqa: B027
+        """Hear that the stream has ended. Only a reader that holds rows back cares."""
 
 
 class Intake(gr.sync_block):

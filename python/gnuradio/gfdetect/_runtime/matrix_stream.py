@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pmt
-from gnuradio.gfdetect._runtime.intake import Tags
+from gnuradio.gfdetect._runtime.intake import Reader, Tags
 from gnuradio.gfdetect._runtime.outlet import Packet
 from gnuradio.gfdetect._runtime.ports import Ports, frames_per_call
 
@@ -41,7 +41,7 @@ def _packet(rows: Array, item: Symbol | Frame, snapshots: int) -> Packet:
     return Packet(rows, [(0, _HEADER, header)])
 
 
-class _MatrixReader:
+class _MatrixReader(Reader):
     def __init__(self, cell: Cell, ports: Ports) -> None:
         self.ports = ports
         self._height = self._missing = ports.frame_rows

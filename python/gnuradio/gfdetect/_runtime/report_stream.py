@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio.gfdetect._runtime.intake import Tags
+from gnuradio.gfdetect._runtime.intake import Reader, Tags
 from gnuradio.gfdetect._runtime.outlet import Packet
 from gnuradio.gfdetect._runtime.ports import Ports, frames_per_call
 
@@ -55,7 +55,7 @@ def as_message(record: Mapping[str, Any]) -> Any:
     return message
 
 
-class ReportReader:
+class ReportReader(Reader):
     def __init__(self, cell: Cell) -> None:
         self.ports = device_ports(cell)
         self.most_rows = frames_per_call(4 * cell.devices)
@@ -92,6 +92,3 @@ class ReportReader:
             basis,
         )
         return Report(int(frame), int(sample), detection, latency)
-
-    def finish(self) -> None:
-        pass

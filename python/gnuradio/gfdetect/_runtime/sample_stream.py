@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio.gfdetect._runtime.intake import Tags
+from gnuradio.gfdetect._runtime.intake import Reader, Tags
 from gnuradio.gfdetect._runtime.outlet import Packet
 from gnuradio.gfdetect._runtime.ports import Ports, frames_per_call
 
@@ -49,7 +49,7 @@ def front_end_stages(
     return reader, FrontEnd(cell, antennas, tagged=bool(frame_tag))
 
 
-class SampleReader:
+class SampleReader(Reader):
     """Cuts the stream into chunks at each loss. It heeds the tags of the first port."""
 
     def __init__(self, cell: Cell, ports: Ports, frame_tag: str, sample_rate: float | None) -> None:
@@ -75,9 +75,6 @@ class SampleReader:
             )
             for low, high in pairwise(sorted({0, *losses, len(rows)}))
         ]
-
-    def finish(self) -> None:
-        pass
 
     def _losses(self, tags: Tags) -> dict[int, int]:
         losses = {}
