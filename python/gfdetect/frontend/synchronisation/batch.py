@@ -75,7 +75,9 @@ class Batch:
 
     def first_frame(self, start: int, scores: Scores) -> int:
         """Return the first run that is neither leading noise nor begun before the stream."""
-        heard = scores.values[:, self.starts.index(start)] > 4 * scores.scatter + 4
+        # The first devices may be a few samples earlier or later than those that set the grid.
+        place = self.starts.index(start)
+        heard = scores.values[:, max(place - 3, 0) : place + 4].max(axis=1) > 4 * scores.scatter + 5
         heard |= self._recurrence.plain(self._cell.cp_length)[0][:, start + self._late] > 8
         rows = self.whole(start)
         symbols = self._runs[rows, start : start + self._cell.symbol_length]

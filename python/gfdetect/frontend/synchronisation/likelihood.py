@@ -17,6 +17,7 @@ from gfdetect.frontend.synchronisation.prefix import PrefixLikelihood
 from gfdetect.frontend.synchronisation.senders import strong_senders
 from gfdetect.stream import Array
 
+_COMPACT = 1  # the shortest profile that is more than a single path
 _SMALLEST_GAIN = 0.1  # nats that are worth a move
 
 
@@ -76,6 +77,9 @@ class Likelihood:
             yield from (Guess(start + sign * step, index, offset) for sign in (-1, 1))
         for change in (0.128, 0.032, 0.008, 0.002) if carrier else ():
             yield from (Guess(start, index, round(offset + s * change, 9)) for s in (-1, 1))
+        if _COMPACT in profiles and index > _COMPACT:  # a short channel anywhere in a long profile
+            span = range(0, round(self._profiles[index].delays.max()) + 1, resolution)
+            yield from (Guess(start + delay, _COMPACT, offset) for delay in span)
         for other in range(index - 3, index + 4):
             if other != index and other in profiles:
                 # Keep the profile's start, its middle or its end in place.

@@ -24,7 +24,7 @@ class Senders:
 
     def root(self, correlation: Array) -> Array:
         """Return the lower Cholesky factor of Sigma, given a delay profile's C."""
-        sigma = (self.pilots.T * self.power) @ self.pilots.conj() * correlation
+        sigma: Array = (self.pilots.T * self.power) @ self.pilots.conj() * correlation
         sigma[np.diag_indices_from(sigma)] += self.noise
         return zpotrf(sigma, lower=True, overwrite_a=True)[0]
 
