@@ -77,7 +77,8 @@ class Block(gr.hier_block2):
 
     def set_processor_affinity(self, cores: Sequence[int]) -> None:
         """GNU Radio's own method recurses without end in a block that has a message port."""
-        for half in (*self._intakes, *(outlet for outlet, _, _ in self._outlets)):
+        halves: list[gr.sync_block] = [*self._intakes, *(entry[0] for entry in self._outlets)]
+        for half in halves:
             half.set_processor_affinity(cores)
 
     def _fail(self, error: Exception) -> None:
