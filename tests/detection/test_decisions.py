@@ -92,7 +92,7 @@ def test_ray_traced_channels_with_nothing_told():
     "wrong",
     [
         {"pilots": gaussian(200, 72, seed=9), **NOTHING},
-        {"subcarriers": "0..71", **NOTHING},
+        {"taps": {"delays": [6, 7], "powers_db": [0, 0]}, **NOTHING},
         {"gains": 1e-3, "noise_power": 1e-4},
         {"gains": 1e5, "noise_power": 1e4},
     ],
