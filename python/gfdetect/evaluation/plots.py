@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 from matplotlib.transforms import ScaledTranslation
 
+from gfdetect.evaluation.curve import GENIE
 from gfdetect.evaluation.figures import Figure
 from gfdetect.evaluation.summaries import Row
 from gfdetect.stream import Array
@@ -66,6 +67,9 @@ def draw(figure: Figure, rows: list[Row], subject: str) -> Canvas:
     else:
         _trade_off(canvas.subplots(), rows)
         note = "; markers: the detectors' own decisions"
+    labels = {row["algorithm"] for row in rows}
+    if GENIE in labels and any(":pilots=" in label for label in labels):
+        note += "; other pilots can beat the bound"
     for axes in canvas.axes:
         axes.grid(alpha=0.3)
     legend = [
@@ -91,20 +95,15 @@ def _against_parameter(axes: Axes, figure: Figure, rows: list[Row], column: str)
         x, (y, low, high) = places[order], _estimates(points, column)[:, order]
         if not numeric:  # side by side, since there is nothing between the values
             x, style = x + 0.6 * ((number + 0.5) / len(curves) - 0.5), style | {"linestyle": ""}
-        seen = np.where(y > 0, y, np.nan)
-        axes.plot(x, seen, **style)
-        beside = 1.3 * (number - (len(curves) - 1) / 2) * numeric  # points: bars must not overlap
-        shift = axes.transData + ScaledTranslation(beside / 72, 0, axes.figure.dpi_scale_trans)
-        for bar in zip(x[y > 0], low[y > 0], high[y > 0], strict=True):
-            look: Style = {"color": style["color"], "linewidth": 0.9, "transform": shift}
-            axes.add_artist(Line2D([bar[0]] * 2, bar[1:], **look))
-        axes.plot(x[y == 0], high[y == 0], "v", color=style["color"], fillstyle="none")
-    if (
-        numeric
-        and places.min() > 0
-        and places.max() > 3.5 * places.min()
-        and _doubles(places[order])
-    ):
+        lines = axes.plot(x, np.where(y > 0, y, np.nan), **style)
+        lines += axes.plot(x[y == 0], high[y == 0], "v", color=style["color"], fillstyle="none")
+        for place, *ends in zip(x[y > 0], low[y > 0], high[y > 0], strict=True):
+            lines += axes.plot([place, place], ends, color=style["color"], linewidth=0.9)
+        beside = (number - (len(curves) - 1) / 2) * numeric / 72  # inches: bars must not overlap
+        shift = ScaledTranslation(beside, 0, axes.figure.dpi_scale_trans)
+        for line in lines:
+            line.set_transform(axes.transData + shift)
+    if numeric and _suits_log_axis(places[order]):
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
     if len(values) <= 12 or not numeric:
@@ -120,8 +119,10 @@ def _log_range(estimates: Array) -> tuple[float, float]:
     return min(lowest, high.max() / 10) / 1.3, min(high.max() * 1.3, 1.0)
 
 
-def _doubles(places: Array) -> bool:
-    """Whether these rising values are spaced more evenly on a logarithmic axis."""
+def _suits_log_axis(places: Array) -> bool:
+    """Whether these rising values span a wide range, and are spaced more evenly as logarithms."""
+    if not 0 < 3.5 * places[0] < places[-1]:
+        return False
     steps, ratios = np.diff(places), np.diff(np.log(places))
     return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean())
 
