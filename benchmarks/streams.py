@@ -19,6 +19,7 @@ from gfdetect.stream import Frame
 from measuring import Figure, covariances, peak_megabytes, per_frame, seconds
 
 FRAMES = 1500
+ROUNDS = 7
 
 
 class Recording:
@@ -52,26 +53,35 @@ def measure() -> Iterator[Figure]:
         frames = covariances(cell, 128, 200)
         bare = per_frame(Detector(cell), frames, 128)
         yield Figure("bare library, frames per second", 1 / bare)
-        yield from _speed("detect", long.by_detect, long.out, bare)
-        yield from _speed("flowgraph", long.by_flowgraph, long.out, bare)
+        for name, run in ("detect", long.by_detect), ("flowgraph", long.by_flowgraph):
+            yield from _speed(name, run, long.out, lambda: per_frame(Detector(cell), frames, 128))
         yield _latency(cell, frames, 2 * bare)
         yield from _start_and_stop(long)
         yield _growth("detect", short.detect_memory(), long.detect_memory())
         yield _growth("flowgraph", short.flowgraph_memory(), long.flowgraph_memory())
         small = "--devices 20 --length 16 --antennas 4"
         peaks = [Recording(folder, count, small).flowgraph_memory() for count in (10**4, 10**5)]
-        yield _growth("flowgraph, small cell, to 100,000 frames", *peaks)
+        yield _growth("flowgraph, 100,000 small frames", *peaks)
 
 
-def _speed(name: str, run: Callable[[int], float], out: Path, bare: float) -> Iterator[Figure]:
-    times, results = [], []
-    for workers in 1, 2:
-        times.append(float(np.median([run(workers) for _ in range(3)])) / FRAMES)
-        results.append(out.read_bytes())
-    one, two = times
-    yield Figure(f"{name}: share of the library's speed", bare / one, f"{1 / one:.0f}/s", 0.7)
-    yield Figure(f"{name}: two workers over one", one / two, f"{1 / two:.0f}/s", at_least=1.6)
-    yield Figure(f"{name}: their outputs are identical", results[0] == results[1], at_least=1)
+def _speed(
+    name: str, run: Callable[[int], float], out: Path, library: Callable[[], float]
+) -> Iterator[Figure]:
+    """Take the three times in turn, so that a drift of the machine's speed spoils no ratio."""
+    times, results = np.empty((ROUNDS, 3)), set()
+    for row in times:
+        row[0] = library()
+        for workers in 1, 2:
+            row[workers] = run(workers) / FRAMES
+            results.add(out.read_bytes())
+    bare, one, two = times.T
+    for what, ratios, own, target in (
+        ("share of the library's speed", bare / one, one, 0.7),
+        ("two workers over one", one / two, two, 1.6),
+    ):
+        note = f"{1 / np.median(own):.0f} frames/s; from {ratios.min():.2f} to {ratios.max():.2f}"
+        yield Figure(f"{name}: {what}", float(np.median(ratios)), note, at_least=target)
+    yield Figure(f"{name}: different outputs among these runs", len(results), at_most=1)
 
 
 def _latency(cell: Cell, frames: list[np.ndarray], period: float) -> Figure:

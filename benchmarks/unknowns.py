@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import raytrace
 from error_rates import NOTHING, count, small_cell
 from gfdetect import Detector
@@ -24,7 +23,6 @@ def measure() -> Iterator[Figure]:
         return
     cell = paper_cell()
     room = raytrace.Room(cell.bins, 128, power=4 / 72)
-    for taps, limit in ("auto", 5e-3), (4, np.inf):
-        detector = Detector(cell.replace(taps=taps, **NOTHING))
-        errors = count(detector, Simulator(cell, 128, channel=room), 300)[2]
-        yield Figure(f"ray-traced channels, taps={taps}: error rate", errors, at_most=limit)
+    detector = Detector(cell.replace(taps="auto", **NOTHING))
+    errors = count(detector, Simulator(cell, 128, channel=room), 300)[2]
+    yield Figure("ray-traced channels, taps learned: error rate", errors, at_most=5e-3)

@@ -77,11 +77,12 @@ class Cell:
             if _says(taps, "auto")
             else parse_taps(taps, self.fft_size, self.length, self.cp_length)
         )
-        span = None
-        if self.profile is not None:
-            last_tap = round(np.ptp(self.profile.delays) * self.length / self.fft_size)
-            span = min(last_tap + 1, self.length)
-        self.pilots = resolve_pilots(pilots, self.length, span)
+        spacing = self.fft_size / self.length
+        self.pilots = resolve_pilots(
+            pilots,
+            self.length,
+            None if self.profile is None else self.profile.in_taps(spacing, self.length),
+        )
         self.pilots.flags.writeable = False
         self.devices = len(self.pilots)
 

@@ -30,6 +30,13 @@ class DelayProfile:
         phases = np.exp(-2j * np.pi * np.outer(bins, self.delays) / fft_size)
         return phases * np.sqrt(self.powers / len(bins))
 
+    def in_taps(self, spacing: float, most: int) -> tuple[int, int]:
+        """Return how many taps it spans, and how many equal taps have its delay spread."""
+        delays = self.delays / spacing
+        mean = np.average(delays, weights=self.powers)
+        variance = np.average((delays - mean) ** 2, weights=self.powers)
+        return min(round(np.ptp(delays)) + 1, most), min(round(math.sqrt(12 * variance + 1)), most)
+
 
 def parse_taps(taps: Any, fft_size: int, length: int, cp_length: int | None = None) -> DelayProfile:
     """Return the profile that a cell's `taps` describes: a count, a list of powers or a table.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import reference
 from gfdetect.detection.kernels.hermitian import factorise, invert
-from gfdetect.detection.kernels.likelihood import evaluate, model_covariance, traces
+from gfdetect.detection.kernels.likelihood import compare, model_covariance, traces
 from gfdetect.detection.kernels.metric import propose_step
 from gfdetect.detection.model import from_planes, to_planes
 from gfdetect.pilots import gaussian
@@ -24,7 +24,7 @@ def test_objective_and_gradient(length, dtype, precision):
     operands = to_planes(pilots, dtype), np.hstack([C.real, C.imag]).astype(dtype)
 
     sigma = model_covariance(*operands, power, 0.5)
-    objective, residual = evaluate(sigma, factorise(R, 1e-12)[0].astype(dtype))
+    objective, residual = compare(sigma, invert(sigma), factorise(R, 1e-12)[0].astype(dtype))
 
     assert objective == pytest.approx(reference.objective(S, power, 0.5, R), abs=precision)
     for n in np.flatnonzero(power)[[0, -1]]:

@@ -104,3 +104,12 @@ def test_the_command_writes_what_the_cell_generates(kind, tmp_path):
     cell = Cell(**KEYS | {"pilots": {"kind": kind, "devices": 5}})
     assert np.array_equal(np.load(out), cell.pilots)
     assert np.allclose(np.linalg.norm(cell.pilots, axis=1), 4)
+
+
+def test_generators_default_to_the_channels_span_or_its_spread():
+    def generated(**table):
+        taps = [1, 1, 0, 0, 0, 0, 1e-4]
+        return Cell(**KEYS | {"taps": taps, "pilots": {"devices": 5, **table}}).pilots
+
+    assert np.array_equal(generated(kind="zadoff-chu"), generated(kind="zadoff-chu", shift=7))
+    assert np.array_equal(generated(kind="designed"), generated(kind="designed", taps=2))

@@ -29,7 +29,8 @@ def run(args: argparse.Namespace) -> int:
     if not args.out.parent.is_dir():
         raise InputError(f"--out {args.out}: the folder {args.out.parent} is missing; create it")
     length = check_integer("--length", args.length, 1, MAX_SUBCARRIERS)
-    taps = None if args.taps is None else check_integer("--taps", args.taps, 1, length)
+    count = None if args.taps is None else check_integer("--taps", args.taps, 1, length)
+    taps = None if count is None else (count, count)
     table = {"kind": args.kind, "devices": args.devices, "seed": args.seed}
     if args.kind == "designed":
         wanted = {"antennas": args.antennas, "activity": args.activity}

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from gfdetect.cell import Cell
 from gfdetect.covariance import sample_covariance
 from gfdetect.detection.activity_prior import ActivityPrior
-from gfdetect.detection.deadline import Deadline
+from gfdetect.detection.deadline import Deadline, new_interrupt
 from gfdetect.detection.decision import decide, dividing_level
 from gfdetect.detection.fit import inspect_powers
 from gfdetect.detection.misfit import FitWatch, fits_poorly
@@ -60,7 +59,7 @@ class Detector:
         self._time_budget = (
             None if time_budget is None else check_number("time_budget", time_budget, 0, ends=False)
         )
-        self._interrupted = Event()
+        self._interrupted = new_interrupt()
         self._prior = ActivityPrior(cell.devices)
         self._watch = FitWatch()
         self._learner = ProfileLearner(cell) if cell.profile is None else None
@@ -132,8 +131,8 @@ class Detector:
 
     def _interrupt(self) -> None:
         """End the jobs prepared so far, as if their time were up."""
-        self._interrupted.set()
-        self._interrupted = Event()
+        self._interrupted[0] = True
+        self._interrupted = new_interrupt()
 
     def _detect(self, frame: Frame) -> Detection:
         detection = self._prepare(frame)()
@@ -141,7 +140,7 @@ class Detector:
         return detection
 
     def _solve(
-        self, frame: Frame, choice: _Choice, model: Model, prior: Array | None, interrupted: Event
+        self, frame: Frame, choice: _Choice, model: Model, prior: Array | None, interrupted: Array
     ) -> Detection:
         cell, threshold = self.cell, self._threshold
         deadline = Deadline(self._time_budget, interrupted)

@@ -1,8 +1,10 @@
 """Compiles a solver before the first real frame."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
+from numba.core import event
 
 from gfdetect.cell import Cell
 from gfdetect.covariance import sample_covariance
@@ -24,5 +26,22 @@ def compile_solver(solve: Callable[[Problem], Solution], like: Cell) -> None:
     received = gaussian(8, 1) * pilots[0] + 1e-3 * gaussian(8, 8, seed=1)
     frame = Frame(0, 0, sample_covariance(received), len(received), received=received)
     problem, _ = scaled_problem(cell, Model(pilots, np.ones((8, 1))), frame, None, Deadline())
-    decide(problem, fit_powers(problem))
-    solve(problem)
+    with event.install_listener("numba:compile", _Notice()):
+        decide(problem, fit_powers(problem))
+        solve(problem)
+
+
+class _Notice(event.Listener):
+    """Explains the wait, if the cache does not have the code."""
+
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.given:
+            self.given = True
+            logging.getLogger("gfdetect").warning(
+                "gr-gfdetect: compiling the solver, which can take half a minute, once"
+            )
+
+    def on_end(self, _: event.Event) -> None:
+        pass

@@ -21,10 +21,10 @@ _OWN_KEYS = {
 KINDS = tuple(_OWN_KEYS)
 
 
-def resolve_pilots(source: Any, length: int, taps: int | None = None) -> Array:
+def resolve_pilots(source: Any, length: int, taps: tuple[int, int] | None = None) -> Array:
     """Return the pilots that an array, a file or a generator's table gives.
 
-    `taps` is how many taps the cell's channel spans, if known: a generator's default.
+    `taps` is DelayProfile.in_taps of the cell's channel, if known: the generators' defaults.
     """
     if isinstance(source, Mapping):
         return _generate(source, length, taps)
@@ -33,7 +33,7 @@ def resolve_pilots(source: Any, length: int, taps: int | None = None) -> Array:
     return _checked(source, length)
 
 
-def _generate(table: Mapping[str, Any], length: int, taps: int | None) -> Array:
+def _generate(table: Mapping[str, Any], length: int, taps: tuple[int, int] | None) -> Array:
     every_key = [key for keys in _OWN_KEYS.values() for key in keys]
     for key in table:
         check_choice("key of pilots", key, ("kind", "devices", "seed", *every_key))
@@ -46,13 +46,14 @@ def _generate(table: Mapping[str, Any], length: int, taps: int | None) -> Array:
     seed = check_integer("the pilots' seed", table.get("seed", 0), 0, 2**32 - 1)
     if kind == "gaussian":
         return gaussian(devices, length, seed)
-    key = "shift" if kind == "zadoff-chu" else "taps"
-    if table.get(key, taps) is None:
+    spanned, equivalent = taps or (None, None)
+    key, default = ("shift", spanned) if kind == "zadoff-chu" else ("taps", equivalent)
+    if table.get(key, default) is None:
         raise InputError(
             f"{kind} pilots depend on the channel's length: give the number of taps, "
             f"or {key} in the pilots table"
         )
-    span = check_integer(f"pilots.{key}", table.get(key, taps), 1, length)
+    span = check_integer(f"pilots.{key}", table.get(key, default), 1, length)
     if kind == "zadoff-chu":
         return zadoff_chu(devices, length, span, table.get("roots"))
     from gfdetect.pilots.designed import designed  # needs the slow-loading solvers

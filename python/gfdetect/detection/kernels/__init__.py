@@ -24,7 +24,7 @@ _OPTIONS: dict[str, Any] = {
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use, and cache it on disk."""
     # Numba would keep a stale caller after an upgrade changes its callee in another file.
     function.__qualname__ += f"_{_DIGEST:08x}"

@@ -13,7 +13,6 @@ import numpy as np
 from gfdetect.detection.kernels import compiled
 from gfdetect.detection.kernels.hermitian import (
     add_outer_products,
-    invert,
     multiply_elements,
     quadratic_forms,
     transform,
@@ -33,17 +32,11 @@ def model_covariance(pilots: Array, correlation: Array, power: Array, noise: flo
     return sigma
 
 
-def evaluate(sigma: Array, observed: Array) -> tuple[float, Array]:
-    """Replace Sigma by its inverse. Return f and the matrix Sigma^-1 - Sigma^-1 R Sigma^-1."""
-    log_determinant = invert(sigma)
-    if log_determinant == math.inf:
-        return math.inf, sigma
-    trace, residual = _compare(sigma, observed)
-    return log_determinant + trace, residual
-
-
 @compiled
-def _compare(inverse: Array, observed: Array) -> tuple[float, Array]:
+def compare(inverse: Array, log_determinant: float, observed: Array) -> tuple[float, Array]:
+    """Return f and the residual matrix Sigma^-1 - Sigma^-1 R Sigma^-1, given what `invert` gave."""
+    if log_determinant == math.inf:
+        return math.inf, inverse
     whitened = transform(unpack(inverse), observed)
     trace, weights = 0.0, np.empty(len(observed) // 2)
     for row in range(len(observed)):
@@ -55,14 +48,14 @@ def _compare(inverse: Array, observed: Array) -> tuple[float, Array]:
         for j in range(len(inverse)):
             residual[i, j] = inverse[i, j]
     add_outer_products(residual, whitened, weights)
-    return trace, residual
+    return log_determinant + trace, residual
 
 
 @compiled
 def traces(packed: Array, pilots: Array, correlation: Array) -> Array:
     """Return tr(S_n^H H S_n) for each device and, last, tr(H) for the noise.
 
-    For `evaluate`'s matrix these are the gradient of f. For Sigma^-1 they are the whitened
+    For the residual matrix these are the gradient of f. For Sigma^-1 they are the whitened
     energies w_n.
     """
     forms = quadratic_forms(multiply_elements(packed, correlation, np.bool_(True)), pilots)
