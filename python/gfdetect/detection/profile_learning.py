@@ -52,7 +52,7 @@ class ProfileLearner:
         problem, scale = scaled_problem(self._cell, self._model, frame, None, deadline)
         if len(problem.observed) == 0:
             return self._model
-        problem = replace(problem, gains=None, noise=1.0, free_noise=True, rough=True)
+        problem = replace(problem, gains=None, noise=1.0, free_noise=True)
         fit = fit_significant(problem)
         level = np.trace(problem.covariance).real / self._cell.length
         if (self._cell.length * (1 + math.log(level)) - fit.objective) * frame.snapshots < _SIGNAL:
