@@ -43,7 +43,8 @@ class DetectorPool:
         self._latencies = Latencies()
         detector.warm_up()
         self._blas_limit = threadpool_limits(1, "blas")
-        self._executor = ThreadPoolExecutor(workers, "gfdetect")
+        # Some kinds of BLAS keep the limit for each thread.
+        self._executor = ThreadPoolExecutor(workers, "gfdetect", threadpool_limits, (1, "blas"))
 
     @property
     def pending(self) -> int:

@@ -266,3 +266,27 @@ def test_an_unread_output_holds_the_whole_graph_back():
     graph.stop()
     wait(graph)
     assert counts[-1] < 1000
+
+
+def test_blas_keeps_to_one_thread_while_a_graph_runs():
+    script = """
+import threadpoolctl
+from flowgraphs import *
+from gnuradio import gfdetect
+cell = small_cell()
+graph = chain(gfdetect.channel_source(cell, ANTENNAS), gfdetect.receiver(cell, ANTENNAS))
+graph.start()
+pools = threadpoolctl.threadpool_info()
+print({pool["num_threads"] for pool in pools if pool["user_api"] == "blas"})
+graph.stop()
+graph.wait()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=ROOT / "tests",
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert "{1}" in done.stdout.split(), done.stderr

@@ -35,6 +35,13 @@ def test_objective_and_gradient(length, dtype, precision):
         )
 
 
+def test_a_large_inverse_matches_numpy():
+    H = reference.covariance(gaussian(600, 413))
+    packed, inverse = H.real + H.imag, np.linalg.inv(H)
+    assert invert(packed) == pytest.approx(np.linalg.slogdet(H)[1])
+    assert np.allclose(packed, inverse.real + inverse.imag)
+
+
 def test_an_indefinite_matrix_has_no_log_determinant():
     assert invert(np.diag([1.0, -1.0, 1.0])) == np.inf
 

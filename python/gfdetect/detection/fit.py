@@ -12,8 +12,6 @@ from gfdetect.detection.problem import Fit, Problem
 from gfdetect.stream import Array, Flag
 
 MAX_STEPS = 500
-# The mean eigenvalue of Sigma^-1 up to which single precision will do, for a fine and a rough fit.
-_SINGLE_CONDITION = {False: 300.0, True: 5000.0}
 
 
 def fit_powers(
@@ -33,9 +31,11 @@ def fit_powers(
     chosen = slice(None) if devices is None else devices
     limits = _limits(problem, chosen, lowest_noise)
     power: Any = None if start is None else np.append(start[chosen], problem.noise)
+    # The rounding of single precision grows with the mean eigenvalue of Sigma^-1.
+    single_condition = min(max(1e6 * problem.tolerance, 300.0), 5000.0)
     steps = 0
     for dtype, descend, max_condition in (
-        (np.float32, descent.descend, _SINGLE_CONDITION[problem.rough]),
+        (np.float32, descent.descend, single_condition),
         (np.float64, descent.descend.py_func, math.inf),
     ):
         pilots, correlation = model.operands(dtype)

@@ -51,7 +51,10 @@ class Problem:
     @property
     def tolerance(self) -> float:
         """A fall in f too small to matter. The log likelihood is -snapshots f."""
-        return 0.2 / self.snapshots if self.rough else 0.01 / max(self.snapshots, 32)
+        if self.rough:
+            return 0.2 / self.snapshots
+        # With few snapshots, go further than they justify where steps are cheap.
+        return 0.01 / max(self.snapshots, min(32, 2304 / self.model.length))
 
 
 @dataclass(frozen=True)

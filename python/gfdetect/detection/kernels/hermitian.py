@@ -9,7 +9,6 @@ from gfdetect.detection.kernels.matmul import multiply
 from gfdetect.stream import Array
 
 _BATCH = 64  # vectors at a time, so that they stay in the cache
-_PIVOTS = 12  # eliminated at a time
 
 
 @helper
@@ -111,12 +110,13 @@ def invert(packed: Array) -> float:
     """
     length = len(packed)
     real = packed.dtype.type
-    panel = np.empty((2 * _PIVOTS, length), packed.dtype)
-    corner = np.empty((_PIVOTS, _PIVOTS), np.complex128)
-    weights = np.empty(_PIVOTS)
+    pivots = 12 * min(1 + length // 200, 4)  # at a time: each block is a pass over the matrix
+    panel = np.empty((2 * pivots, length), packed.dtype)
+    corner = np.empty((pivots, pivots), np.complex128)
+    weights = np.empty(pivots)
     log_determinant = 0.0
-    for first in range(0, length, _PIVOTS):
-        size = min(_PIVOTS, length - first)
+    for first in range(0, length, pivots):
+        size = min(pivots, length - first)
         for r in range(size):
             for i in range(length):
                 panel[2 * r, i] = real(0.5) * (packed[i, first + r] + packed[first + r, i])

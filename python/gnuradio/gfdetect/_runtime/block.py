@@ -12,6 +12,7 @@ from gnuradio.gfdetect._runtime.intake import Intake
 from gnuradio.gfdetect._runtime.mailbox import Mailbox
 from gnuradio.gfdetect._runtime.outlet import Outlet, Packet
 from gnuradio.gfdetect._runtime.ports import Ports
+from threadpoolctl import threadpool_limits
 
 from gfdetect import Cell, InputError
 
@@ -22,6 +23,9 @@ class Block(gr.hier_block2):
     """Gathers intakes and outlets, in the order of the ports; `assemble` then makes the block."""
 
     def __init__(self, label: str) -> None:
+        # BLAS's threads would fight the scheduler's. Not in `start`: threadpoolctl 3.8 obeys only
+        # the first thread that asks.
+        threadpool_limits(1, "blas")
         self._label = label
         self._intakes: list[Intake] = []
         self._outlets: list[tuple[Outlet, Ports, str | None]] = []
