@@ -8,6 +8,7 @@ The exit status is 1 if a target is missed.
 import argparse
 import importlib
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def main() -> int:
         parser.error(f"unknown part {part!r}: choose among {', '.join(PARTS)}")
     # Set before NumPy loads, and inherited by the commands that are timed.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     sys.path.append(str(Path(__file__).parents[1] / "tests"))  # the literal algorithms
     missed = False
     for part in parts:
