@@ -28,13 +28,7 @@ from gfdetect.detection import Detector
 from gfdetect.recordings import write_sigmf
 from gfdetect.stream import Chunk
 from gnuradio import blocks, gfdetect
-
-
-def until(condition):
-    deadline = time.monotonic() + 100
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+from waiting import until
 
 
 def lines(path):

@@ -7,12 +7,13 @@ import socket
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 from gfdetect.cli import main
 from gfdetect.evaluation import cluster
+from waiting import until
 
 FRAMES = 150
 SWEEP = [
@@ -47,11 +48,7 @@ def start(tmp_path):
         process.wait()
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
+wait_until = partial(until, every=0.005)  # to catch a sweep midway
 
 
 def stored(folder):

@@ -34,12 +34,12 @@ def solve(problem: Problem) -> Solution:
         probability, power = _with_unknown_gains(problem, fit)
     else:
         odds, share = log_odds(problem, _with_all_whitened(problem, fit))
-        probability = expit(odds)
-        if not problem.deadline.passed:
+        if problem.deadline.passed:
+            probability = expit(odds)
+        else:
             prior = np.full(len(odds), share) if problem.prior is None else problem.prior
-            _settle(
-                problem, problem.gains, odds, prior, effective_snapshots(problem, fit), probability
-            )
+            snapshots = effective_snapshots(problem, fit)
+            probability = _settled(problem, problem.gains, odds, prior, snapshots)
         power = probability * problem.gains
     return Solution(power, fit.steps, fit.flags, probability, fit)
 
@@ -49,21 +49,19 @@ def _with_all_whitened(problem: Problem, fit: Fit) -> Fit:
     return replace(fit, whitened=traces(fit.inverse, *operands)[:-1])
 
 
-def _settle(
-    problem: Problem, gains: Array, odds: Array, prior: Array, snapshots: float, probability: Array
-) -> None:
-    """Replace the `probability` of the doubtful devices by what the chain finds."""
+def _settled(problem: Problem, gains: Array, odds: Array, prior: Array, snapshots: float) -> Array:
+    """Return the probabilities that `odds` give, with the chain's for the doubtful devices."""
     model = problem.model
     length, taps = model.basis.shape
     doubtful = np.flatnonzero(abs(odds) < _DOUBT)
     doubtful = doubtful[np.argsort(abs(odds[doubtful]))[: max(_MAX_COLUMNS // taps, 1)]]
     active = odds > 0
     inverse = model_covariance(*model.operands(np.float64), gains * active, problem.noise)
-    invertible = invert(inverse) < math.inf
     doubt = expit(-abs(odds[doubtful])).sum()
     affordable = _MAX_WORK / (8 * length * taps * (2 * length + len(doubtful) * taps))
     flips = min(_MIN_FLIPS + _FLIPS_PER_DOUBT * doubt, max(affordable, 2))
-    if invertible:
+    probability = expit(odds)
+    if invert(inverse) < math.inf:
         probability[doubtful] = sample_activity(
             to_planes(model.pilots(doubtful)),
             to_planes(model.basis.T),
@@ -75,6 +73,7 @@ def _settle(
             active[doubtful],
             np.random.default_rng(0).random(int(flips)),
         )
+    return probability
 
 
 def _with_unknown_gains(problem: Problem, fit: Fit) -> tuple[Array, Array]:

@@ -67,19 +67,22 @@ def fit_significant(problem: Problem) -> Fit:
         fit = _refit(problem, fit, np.flatnonzero(~idle | (levels < problem.false_alarm**0.5)))
         fit = prune(problem, fit)
         few_snapshots = 16 * problem.snapshots < model.length
-        crowded = few_snapshots and model.diversity[fit.power > 0].sum() > 0.9 * model.length
+        crowded = few_snapshots and _span_the_band(problem, fit.power > 0)
         if crowded or (before - fit.objective) * problem.snapshots < 1:
             break
         fit = inspect_powers(replace(problem, noise=fit.noise), fit.power)
     return fit
 
 
+def _span_the_band(problem: Problem, devices: Array) -> bool:
+    """Return whether these devices have so many taps that they could replace all the noise."""
+    return problem.model.diversity[devices].sum() > 0.9 * problem.model.length
+
+
 def _refit(problem: Problem, fit: Fit, devices: Array) -> Fit:
     lowest_noise = None
     if problem.free_noise:
-        # Devices whose taps span the subcarriers could take the place of all the noise.
-        spanning = problem.model.diversity[devices].sum() > 0.9 * problem.model.length
-        lowest_noise = max(spanning * fit.noise / 4, NOISE_FLOOR)
+        lowest_noise = max(_span_the_band(problem, devices) * fit.noise / 4, NOISE_FLOOR)
     problem = replace(problem, noise=fit.noise, rough=True)
     start = fit.power if fit.power.any() else None
     return fit_powers(problem, start, devices=devices, lowest_noise=lowest_noise)

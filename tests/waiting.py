@@ -1,0 +1,10 @@
+"""Waits for another thread or process, and fails rather than hangs."""
+
+import time
+
+
+def until(condition, every=0.05):
+    deadline = time.monotonic() + 100
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(every)
